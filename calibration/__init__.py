@@ -1,0 +1,1 @@
+"""Measuring and correcting the faults of a radio."""

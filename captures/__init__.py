@@ -1,0 +1,1 @@
+"""The Zarr capture store and other file formats."""

@@ -1,0 +1,1 @@
+"""Campaigns, radios, offline processing and reports."""

@@ -1,0 +1,137 @@
+"""The keys of a campaign file."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from testbed.campaign.link import ChannelTable, ImpairmentsTable
+from testbed.campaign.values import Decibels, Hertz, Seconds, Table
+
+Waveform = Literal["otfs", "ofdm", "wht"]
+Detector = Literal["mmse", "tf", "dd", "ep", "bound"]
+Window = Literal["rectangular", "hann", "hamming", "tukey"]
+
+
+class FrameTable(Table):
+    layout: Literal["air", "paper"] = "air"
+    """"air": preamble, guard bands, pilots and CRC. "paper": every cell is data; needs csi = "perfect"."""
+    waveforms: tuple[Waveform, ...] = Field(("otfs", "ofdm"), min_length=1)
+    """The waveforms that take turns in a burst. "wht" is precoded with Walsh-Hadamard matrices."""
+    modulation: Literal["bpsk", "qpsk", "16qam", "64qam"] = "qpsk"
+    """Gray-mapped, as in 802.11."""
+    code: str = "5,7"
+    """The two octal generators of a feed-forward convolutional code, or "none"."""
+    code_rate: Literal["1/2", "2/3", "3/4", "5/6"] = "1/2"
+    """Rates above 1/2 are punctured as in 802.11."""
+    pilots: Literal["tf", "dd"] = "tf"
+    """Scattered time-frequency pilots, or one pilot with guards in the delay-Doppler grid."""
+    symbols: int = Field(36, ge=2, le=1024)
+    """OFDM symbols in a frame, without the preamble."""
+    subcarriers: int = Field(64, ge=4, le=4096)
+    """The size of the FFT."""
+    prefix: int = Field(16, ge=0, le=1024)
+    """Cyclic prefix, in samples."""
+    used_subcarriers: int | None = Field(None, ge=4, le=4096)
+    """Subcarriers between the guard bands of the air layout. Default: 52 of every 64."""
+    pilots_per_symbol: int | None = Field(None, ge=1, le=2048)
+    """Time-frequency pilots in each symbol. Default: enough for the prefix and 500 km/h, 4 on the default frame."""
+    gap: int | None = Field(None, ge=0, le=65536)
+    """Quiet samples after each frame, where noise is measured. Default: three symbols, and at least 240."""
+    burst_frames: int | None = Field(None, ge=1, le=512)
+    """Frames of each waveform in the repeating burst, and in one capture. Default: 32, fewer for long frames."""
+    backoff_db: float = Field(15, ge=0, le=60)
+    """Mean power of a frame below full scale."""
+    tx_window: Window = "rectangular"
+    """Two-dimensional window on the cells that are sent."""
+
+
+class RadioTable(Table):
+    uri: str = "loopback"
+    """"loopback", "pluto:" and a libiio URI, or "soapy:" and SoapySDR device arguments."""
+    tx_uri: str | None = None
+    """The transmitter, if it is not the radio at uri."""
+    rx_uri: str | None = None
+    """The receiver, if it is not the radio at uri."""
+    carrier_hz: Hertz = Field(5.9e9, gt=0, le=1e12)
+    """The frequency that the radios tune to."""
+    bandwidth_hz: Hertz = Field(10e6, ge=1e3, le=1e10)
+    """The frame's sample rate: subcarriers times their spacing."""
+    tx_gain_db: Decibels | None = None
+    """In the device's own range. A real transmitter has no default, and steering never goes above it."""
+    rx_gain_db: Decibels | None = None
+    """In the device's own range. Default: a fixed gain in the middle of it."""
+    oversampling: int = Field(1, ge=1, le=16)
+    """The radios run at this multiple of bandwidth_hz."""
+    offset_hz: Hertz = 0
+    """Digital offset of the signal from carrier_hz, away from DC and LO leakage. Needs oversampling."""
+    lo_offset_hz: Hertz = 0
+    """Offset of a USRP's LO, undone inside the device."""
+    analog_bandwidth_hz: Hertz | None = Field(None, gt=0)
+    """The analogue filters' bandwidth. Default: the sample rate."""
+    tx_antenna: str | None = None
+    """Transmit port, such as "TX/RX"."""
+    rx_antenna: str | None = None
+    """Receive port, such as "RX2"."""
+    tx_channel: int = Field(0, ge=0, le=63)
+    """Transmit channel of a SoapySDR device."""
+    rx_channel: int = Field(0, ge=0, le=63)
+    """Receive channel of a SoapySDR device."""
+    clock_source: str | None = None
+    """Frequency reference of a SoapySDR device, such as "external"."""
+    time_source: str | None = None
+    """Time reference of a SoapySDR device."""
+    retries: int = Field(2, ge=0, le=20)
+    """How often a capture that the device flagged is taken again."""
+    profile: str | None = None
+    """A calibration profile from `otfs calibrate`, relative to the campaign file."""
+
+
+class ReceiverTable(Table):
+    detector: Detector | tuple[Detector, ...] = "ep"
+    """For precoded waveforms; a list compares several on the same samples."""
+    feedback: Literal["posterior", "extrinsic"] = "posterior"
+    """The decoder output from which "tf" and "dd" make soft symbols."""
+    ofdm_llrs: Literal["weighted", "unweighted"] = "weighted"
+    """Exact LLRs for each cell, or MMSE and then one noise variance for all."""
+    csi: Literal["estimated", "pilots", "perfect"] = "estimated"
+    """Pilots and then soft symbols; pilots alone; or the simulator's true channel, timing and offsets."""
+    iterations: int = Field(3, ge=1, le=64)
+    """Passes through detector and decoder. A frame stops once its CRC holds."""
+    max_delay_s: Seconds | None = Field(None, ge=0, le=1)
+    """The longest delay that the estimator allows for. Default: the prefix."""
+    max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
+    """The largest Doppler shift that the estimator allows for. Default: 1 % of the subcarrier spacing."""
+    dd_taps: int | None = Field(None, ge=1)
+    """"dd" keeps only this many of the spreading function's strongest taps. Needs a regular grid."""
+    sphere_group: int = Field(1, ge=1, le=8)
+    """Symbols that the sphere decoder of "tf" and "dd" searches together."""
+    rx_window: Window = "rectangular"
+    """Two-dimensional window on the received cells of a precoded waveform."""
+
+
+class SimulateTable(Table):
+    model: Literal["auto", "cells", "samples"] = "auto"
+    """The paper's per-cell model or the sample-level link. "auto": samples if any impairment is set."""
+
+
+class Campaign(Table):
+    """Everything that a measurement is made from. `sweep` maps dotted keys to their values."""
+
+    seed: int = Field(1, ge=0, lt=2**63)
+    """Sets payloads, pilots, interleaver, fading, simulated noise and the order of points."""
+    frames: int = Field(200, ge=1, le=10**9)
+    """Frames of each waveform at each point, in each repetition."""
+    frame_errors: int | None = Field(None, ge=1)
+    """End a point early once the best waveform's last iteration has this many frame errors."""
+    repetitions: int = Field(1, ge=1, le=10_000)
+    """Visits to each point. Their counts are added."""
+    order: Literal["listed", "random"] = "listed"
+    """The order in which points are visited."""
+    frame: FrameTable = FrameTable()
+    radio: RadioTable = RadioTable()
+    channel: ChannelTable = ChannelTable()
+    impairments: ImpairmentsTable = ImpairmentsTable()
+    receiver: ReceiverTable = ReceiverTable()
+    simulate: SimulateTable = SimulateTable()
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
+    metadata: dict[str, Any] = Field(default_factory=dict)

@@ -1,0 +1,57 @@
+"""What all tests share: the recordings, the command line and the rule on networks."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--radio", metavar="URI", help="run the radio suite on this hardware")
+    parser.addoption("--radio-tx-gain", type=float, metavar="DB", help="the transmit gain that --radio may use")
+    parser.addoption("--radio-carrier", type=float, metavar="HZ", help="the carrier that --radio may use")
+    parser.addoption("--no-skips", action="store_true", help="a skipped test fails")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("isolated") and [name for _, name in socket.if_nameindex()] != ["lo"]:
+        pytest.skip("needs a network namespace with only lo, which scripts/test makes where the system allows it")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    if not os.environ.get("OTFS_RECORDINGS"):
+        pytest.skip("OTFS_RECORDINGS does not name a folder of real recordings")
+    return Path(os.environ["OTFS_RECORDINGS"])
+
+
+@pytest.fixture
+def otfs(tmp_path):
+    """Run the command in its own process, in tmp_path. With --json, the result's `.json` is what it printed."""
+
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "testbed", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        if "--json" in arguments and done.stdout:
+            done.json = json.loads(done.stdout)
+        return done
+
+    return run
