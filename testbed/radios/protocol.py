@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -83,3 +83,11 @@ class Radio(Protocol):
 
     def close(self) -> None:
         """Silence the transmitter and let go of the device. Safe to call twice, and after a failure."""
+
+
+@runtime_checkable
+class WatchedTransmitter(Protocol):
+    """Optional: a transmitter that can be asked how it is doing, for when another radio receives."""
+
+    def transmit_flags(self) -> frozenset[Flag]:
+        """The faults of the transmission since the last call. Raises `RadioError` if it has stopped unasked."""
