@@ -1,0 +1,32 @@
+"""Arguments and options that mean the same in every command.
+
+A command gives the default: `overrides: SetOption = None`, `as_json: JsonOption = False`.
+"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CampaignArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="[CAMPAIGN]", show_default=False, help="A campaign file, such as `otfs init` writes."),
+]
+StoreArgument = Annotated[
+    str, typer.Argument(metavar="STORE", show_default=False, help="A store: a folder, a zip file or an s3:// address.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        show_default=False,
+        help="Override a campaign key, as in --set channel.ebn0_db=10. Repeatable.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Put one JSON object on standard output, and nothing else.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, max=1024, metavar="N", help="Processes that decode. Default: one for each core."),
+]

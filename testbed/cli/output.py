@@ -1,0 +1,170 @@
+"""What commands show: results on standard output; progress and warnings on standard error.
+
+Nothing here reads markup, and control characters are shown as escapes, so users' text stays text.
+"""
+
+import json
+import logging
+import math
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any, TextIO
+
+from rich.cells import cell_len
+
+_PLAIN_LINE_INTERVAL_S = 5.0
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[<>~\[(]?\s*[-+]?(\.?\d|inf\b|nan\b).*|-?")
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """One line of strict JSON. NaN and infinities become null; NumPy values and paths are converted."""
+    print(json.dumps(_strict(result), allow_nan=False), flush=True)
+
+
+def print_text(text: str = "") -> None:
+    """Lines of the result, never wrapped."""
+    _write(text, sys.stdout)
+
+
+def note(text: str) -> None:
+    """Lines that are no part of the result, on standard error."""
+    _write(text, sys.stderr)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, title: str | None = None) -> None:
+    """Aligned columns, numbers to the right and None as "-". No cell is cut, however narrow the terminal."""
+    lines = [[_cell(value) for value in row] for row in (headers, *rows)]
+    columns = []
+    for header, *cells in zip(*lines, strict=True):
+        width = max(map(cell_len, [header, *cells]))
+        right = all(_NUMBER.fullmatch(cell) for cell in cells)
+        columns.append([_padded(text, width, right) for text in (header, "-" * width, *cells)])
+    if title:
+        print_text(title)
+    print_text("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+
+
+class Progress:
+    """Handed out by `progress`."""
+
+    def __init__(self, total: float | None, show: Callable[["Progress"], None]) -> None:
+        self.done = 0.0
+        self.total = total
+        self.status = ""
+        self._show = show
+
+    def update(self, done: float | None = None, total: float | None = None, status: str | None = None) -> None:
+        """Set the work done, the work in all and the status text. None leaves one as it is."""
+        self.done = self.done if done is None else done
+        self.total = self.total if total is None else total
+        self.status = self.status if status is None else _cell(status)
+        self._show(self)
+
+    def advance(self, amount: float = 1, status: str | None = None) -> None:
+        """Add to the work done."""
+        self.update(self.done + amount, status=status)
+
+
+@contextmanager
+def progress(description: str, total: float | None = None) -> Iterator[Progress]:
+    """A live bar with a status text and the time left on a terminal; elsewhere a plain line every few seconds."""
+    if not sys.stderr.isatty():
+        yield Progress(total, _plain_lines(description))
+        return
+    from rich import progress as bars
+    from rich.console import Console
+    from rich.table import Column
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(bar_width=16),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("{task.fields[status]}", markup=False, table_column=Column(overflow="fold")),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(_cell(description), total=total, status="")
+        yield Progress(total, lambda now: bar.update(task, completed=now.done, total=now.total, status=now.status))
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Show each logged warning, and each of Python's, once on standard error."""
+    handler = _OnceHandler(logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: logging.getLogger(__name__).warning("%s", message)
+            yield
+    finally:
+        logging.getLogger().removeHandler(handler)
+
+
+class _OnceHandler(logging.Handler):
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._seen:
+            self._seen.add(message)
+            note(f"Warning: {message}")
+
+
+def _plain_lines(description: str) -> Callable[[Progress], None]:
+    first: tuple[float, float] | None = None  # Time and work at the first report: a resumed job starts part done.
+    shown_at = -math.inf
+
+    def show(now: Progress) -> None:
+        nonlocal first, shown_at
+        clock = time.monotonic()
+        first = first or (clock, now.done)
+        if clock - shown_at < _PLAIN_LINE_INTERVAL_S:
+            return
+        shown_at = clock
+        parts = [f"{now.done / now.total:.0%}" if now.total else f"{now.done:.0f}", now.status]
+        if now.total and first[1] < now.done < now.total:
+            left_s = (now.total - now.done) * (clock - first[0]) / (now.done - first[1])
+            parts.append(f"{timedelta(seconds=round(left_s))} left")
+        note(f"{description}: {', '.join(filter(None, parts))}")
+
+    return show
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(_visible(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _visible(text: str) -> str:
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "-" if value is None else _visible(re.sub(r"\r?\n|\t", " ", str(value)))
+
+
+def _padded(text: str, width: int, right: bool) -> str:
+    padding = " " * (width - cell_len(text))
+    return padding + text if right else text + padding

@@ -1,0 +1,1 @@
+"""Error counts, their intervals and the rows made from them."""
