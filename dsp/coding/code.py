@@ -1,0 +1,139 @@
+"""Terminated feed-forward convolutional codes of rate 1/2, punctured as in 802.11.
+
+A generator's highest bit weighs the newest input, and the first generator's output is sent first. The shift register
+is the number whose highest bit is the newest input; without its lowest bit it is the next state.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.arrays import Bits, Integers
+from dsp.jit import kernel
+
+MAX_CONSTRAINT_LENGTH = 9
+
+# For each trellis step of a period, which of its two outputs are sent.
+_PUNCTURING = {
+    "1/2": ((1, 1),),
+    "2/3": ((1, 1), (1, 0)),
+    "3/4": ((1, 1), (1, 0), (0, 1)),
+    "5/6": ((1, 1), (1, 0), (0, 1), (1, 0), (0, 1)),
+}
+
+
+@dataclass(frozen=True)
+class Code:
+    """Two generators, such as (0o133, 0o171), or None for no code; and the rate after puncturing."""
+
+    generators: tuple[int, int] | None
+    rate: str = "1/2"
+
+    def __post_init__(self) -> None:
+        if self.rate not in _PUNCTURING:
+            raise ValueError(f"the code rate {self.rate!r} is not one of {', '.join(_PUNCTURING)}")
+        if self.generators is None:
+            if self.rate != "1/2":
+                raise ValueError(f"uncoded bits cannot be punctured to rate {self.rate}; name a code or unset the rate")
+            return
+        name = "the code ({:o},{:o})".format(*self.generators)
+        if min(self.generators) < 1:
+            raise ValueError(f"{name} has a generator with no taps")
+        if not 2 <= self.memory + 1 <= MAX_CONSTRAINT_LENGTH:
+            raise ValueError(f"{name} has constraint length {self.memory + 1}, outside 2 to {MAX_CONSTRAINT_LENGTH}")
+        if _is_catastrophic(self.generators, "1/2"):
+            raise ValueError(
+                f"{name} is catastrophic: its generators share a factor, so a few channel errors can cause any "
+                'number of bit errors; try "5,7" or "133,171"'
+            )
+        if _is_catastrophic(self.generators, self.rate):
+            raise ValueError(
+                f"{name} is catastrophic when punctured to rate {self.rate}: some inputs differ only in bits that "
+                'are not sent; try another rate, or "133,171", for which the puncturing was designed'
+            )
+
+    @property
+    def memory(self) -> int:
+        """The constraint length less one: the number of zeros that terminate a word."""
+        return 0 if self.generators is None else max(self.generators).bit_length() - 1
+
+    def info_bits(self, code_bits: int) -> int:
+        """The most information bits whose terminated, punctured word fits in `code_bits`; 0 if none does."""
+        if self.generators is None:
+            return code_bits
+        sent = np.cumsum(np.sum(_PUNCTURING[self.rate], axis=1))
+        periods, rest = divmod(code_bits, int(sent[-1]))
+        return max(0, periods * len(sent) + int(np.sum(sent <= rest)) - self.memory)
+
+
+def parse_code(text: str, rate: str = "1/2") -> Code:
+    """Read "5,7", "133,171" (octal) or "none"."""
+    if text.strip().lower() == "none":
+        return Code(None, rate)
+    match = re.fullmatch(r"[\s(\[]*([0-7]+)\s*,\s*([0-7]+)[\s)\]]*", text)
+    if match is None:
+        raise ValueError(f'the code {text!r} is neither two octal generators, such as "5,7" or "133,171", nor "none"')
+    return Code((int(match[1], 8), int(match[2], 8)), rate)
+
+
+def outputs(generators: tuple[int, int], register: int) -> tuple[int, int]:
+    """The two code bits for one content of the shift register."""
+    return (register & generators[0]).bit_count() % 2, (register & generators[1]).bit_count() % 2
+
+
+@lru_cache(maxsize=64)
+def word_layout(code: Code, code_bits: int) -> tuple[int, Integers]:
+    """The number of trellis steps, and the place in the unpunctured word of each bit that is sent."""
+    info_bits = code.info_bits(code_bits)
+    if info_bits < 1:
+        raise ValueError(f"{code_bits} code bits leave no room for information beside the code's tail")
+    steps = info_bits + code.memory
+    return steps, np.flatnonzero(np.resize(_PUNCTURING[code.rate], 2 * steps)).astype(np.uint32)
+
+
+def encode(code: Code, bits: Bits, code_bits: int) -> Bits:
+    """Words [frames, code_bits] for bits [frames, code.info_bits(code_bits)]. Spare places at the end hold zeros."""
+    if bits.ndim != 2 or bits.shape[1] != code.info_bits(code_bits):
+        raise ValueError(f"{code_bits} code bits take [frames, {code.info_bits(code_bits)}] bits, not {bits.shape}")
+    if code.generators is None:
+        return bits.astype(np.uint8)
+    _, places = word_layout(code, code_bits)
+    words = np.zeros((len(bits), code_bits), np.uint8)
+    _encode(np.ascontiguousarray(bits, np.uint8), code.generators, code.memory, places, words)
+    return words
+
+
+@kernel
+def _encode(bits: Bits, generators: tuple[int, int], memory: int, places: Integers, words: Bits) -> None:
+    streams = np.empty((2, bits.shape[1] + memory), np.uint8)
+    for frame in range(len(bits)):
+        streams[:] = 0
+        source, word = bits[frame], words[frame]
+        for output in range(2):
+            for delay in range(memory + 1):
+                if generators[output] >> (memory - delay) & 1:
+                    delayed = streams[output, delay:]
+                    for n in range(len(source)):
+                        delayed[n] ^= source[n]
+        for n in range(len(places)):
+            word[n] = streams[places[n] & 1, places[n] >> 1]
+
+
+@lru_cache(maxsize=64)
+def _is_catastrophic(generators: tuple[int, int], rate: str) -> bool:
+    """Whether the trellis has a loop that sends only zeros and does not stay in state 0."""
+    pattern, states = _PUNCTURING[rate], 1 << (max(generators).bit_length() - 1)
+    silent = {
+        ((register % states, phase), (register >> 1, (phase + 1) % len(pattern)))
+        for phase, sent in enumerate(pattern)
+        for register in range(2 * states)
+        if not any(bit and kept for bit, kept in zip(outputs(generators, register), sent, strict=True))
+    }
+    while True:
+        starts, ends = {start for start, _ in silent}, {end for _, end in silent}
+        endless = {(start, end) for start, end in silent if start in ends and end in starts}
+        if endless == silent:
+            return any(state for state, _ in starts)
+        silent = endless

@@ -1,0 +1,206 @@
+"""The Gray-mapped constellations of 802.11, at unit power. LLR = log P(0)/P(1).
+
+Each is one amplitude modulation on I and (but for BPSK) another on Q, so the work is done an axis at a time. A
+symbol's first bits choose I, and an axis's first bit is its sign.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Bits, Complex, Real
+from dsp.jit import kernel
+from dsp.llr import IMPOSSIBLE, bounded, exp_negative, log_add
+
+_BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
+_ZERO, _ONE, _TWO, _FOUR = np.float32([0, 1, 2, 4])
+
+
+@dataclass(frozen=True)
+class Constellation:
+    """A square constellation, or BPSK."""
+
+    bits_per_symbol: int
+
+    @property
+    def axes(self) -> int:
+        """How many of I and Q carry bits."""
+        return min(2, self.bits_per_symbol)
+
+    @property
+    def bits_per_axis(self) -> int:
+        return self.bits_per_symbol // self.axes
+
+    @cached_property
+    def levels(self) -> Real:
+        """The amplitude on one axis for each label, whose highest bit is the first."""
+        rank = np.arange(1 << self.bits_per_axis)
+        amplitudes = 2 * rank - rank[-1]
+        return (amplitudes / np.sqrt(self.axes * np.mean(amplitudes**2)))[np.argsort(rank ^ rank >> 1)].astype("f4")
+
+    @cached_property
+    def points(self) -> Complex:
+        """The symbol for each label, whose highest bit is the first."""
+        grid = self.levels if self.axes == 1 else self.levels[:, None] + 1j * self.levels
+        return grid.ravel().astype(np.complex64)
+
+
+_CONSTELLATIONS = {name: Constellation(bits) for name, bits in _BITS_PER_SYMBOL.items()}
+
+
+def constellation(name: str) -> Constellation:
+    """The constellation "bpsk", "qpsk", "16qam" or "64qam"."""
+    if name not in _CONSTELLATIONS:
+        raise ValueError(f"the modulation {name!r} is not one of {', '.join(_CONSTELLATIONS)}")
+    return _CONSTELLATIONS[name]
+
+
+def map_bits(c: Constellation, bits: Bits) -> Complex:
+    """Symbols [frames, n] for bits [frames, n * bits_per_symbol]."""
+    grouped = bits.reshape(*bits.shape[:-1], _symbol_count(c, bits.shape[-1]), c.bits_per_symbol)
+    labels = grouped[..., 0]
+    for bit in range(1, c.bits_per_symbol):
+        labels = labels * 2 + grouped[..., bit]
+    return np.take(c.points, labels)
+
+
+def demap(
+    c: Constellation, estimates: Complex, precision: ArrayLike, priors: Real | None = None, *, max_log: bool = False
+) -> Real:
+    """LLRs [frames, n * bits_per_symbol] from unbiased estimates [frames, n] in circular Gaussian noise.
+
+    `precision` is one over the noise's variance, and is broadcast to the estimates. With `priors`, LLRs shaped like
+    the result, the result is extrinsic: no bit's own prior is in it. An estimate or precision that is NaN says nothing.
+    """
+    frames, count = estimates.shape
+    llrs = np.empty((frames, count * c.bits_per_symbol), np.float32)
+    if priors is not None and priors.shape != llrs.shape:
+        raise ValueError(f"the priors must have the shape {llrs.shape}, not {priors.shape}")
+    weights = np.atleast_2d(np.ascontiguousarray(precision, np.float32))
+    if weights.ndim != 2 or len(weights) not in (1, frames) or weights.shape[1] not in (1, count):
+        raise ValueError(
+            f"a precision of shape {np.shape(precision)} does not fit estimates of shape {estimates.shape}"
+        )
+    parts = np.ascontiguousarray(estimates, np.complex64).view(np.float32)
+    if c.bits_per_axis == 1:
+        _demap_signs(parts, weights, c.axes, c.levels[0], llrs)
+    else:
+        known = np.empty((frames, 0), np.float32) if priors is None else np.ascontiguousarray(priors, np.float32)
+        _demap_levels(parts, weights, known, c.levels, c.bits_per_axis, max_log, llrs)
+    return llrs
+
+
+def soft_symbols(c: Constellation, llrs: Real) -> tuple[Complex, Real]:
+    """The mean and variance [frames, n] of symbols whose bits are independent, with LLRs [frames, n * bits_per_symbol]."""
+    shape = len(llrs), _symbol_count(c, llrs.shape[1])
+    mean, variance = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    unit = np.abs(c.levels).min()
+    _soft_symbols(np.ascontiguousarray(llrs, np.float32), c.axes, c.bits_per_axis, unit, mean.view("f4"), variance)
+    return mean, variance
+
+
+def _symbol_count(c: Constellation, bits: int) -> int:
+    if bits % c.bits_per_symbol:
+        raise ValueError(f"{bits} bits do not fill symbols of {c.bits_per_symbol} bits")
+    return bits // c.bits_per_symbol
+
+
+@kernel
+def _weights_of(precision: Real, frame: int, weights: Real) -> None:
+    """Broadcast one frame's precision to weights [symbols]."""
+    row = precision[frame % len(precision)]
+    if len(row) == 1:
+        weights[:] = bounded(row[0])
+    else:
+        for n in range(len(weights)):
+            weights[n] = bounded(row[n])
+
+
+@kernel
+def _demap_signs(parts: Real, precision: Real, axes: int, level_of_zero: float, llrs: Real) -> None:
+    weights, slope = np.empty(parts.shape[1] // 2, np.float32), _FOUR * level_of_zero
+    for frame in range(len(parts)):
+        _weights_of(precision, frame, weights)
+        values, out = parts[frame], llrs[frame]
+        if axes == 1:
+            for n in range(len(weights)):
+                out[n] = bounded(slope * weights[n] * values[2 * n])
+        else:
+            for n in range(len(weights)):
+                out[2 * n] = bounded(slope * weights[n] * values[2 * n])
+                out[2 * n + 1] = bounded(slope * weights[n] * values[2 * n + 1])
+
+
+@kernel
+def _demap_levels(
+    parts: Real, precision: Real, priors: Real, levels: Real, bits: int, max_log: bool, llrs: Real
+) -> None:
+    count = parts.shape[1]
+    weights = np.empty(count // 2, np.float32)
+    likelihoods = np.empty((len(levels), count), np.float32)
+    known = np.zeros((bits, count), np.float32)
+    metric, sums = np.empty(count, np.float32), np.empty((2, count), np.float32)
+    for frame in range(len(parts)):
+        _weights_of(precision, frame, weights)
+        _log_likelihoods(parts[frame], weights, levels, likelihoods)
+        if priors.shape[1]:
+            for bit in range(bits):
+                for n in range(count):
+                    known[bit, n] = bounded(priors[frame, n * bits + bit])
+        for bit in range(bits):
+            sums[:] = IMPOSSIBLE
+            for label in range(len(levels)):
+                for n in range(count):
+                    metric[n] = likelihoods[label, n]
+                for other in range(bits if priors.shape[1] else 0):
+                    if other != bit:
+                        sign = -_ONE if label >> (bits - 1 - other) & 1 else _ONE
+                        for n in range(count):
+                            metric[n] += min(_ZERO, sign * known[other, n])
+                total = sums[label >> (bits - 1 - bit) & 1]
+                for n in range(count):
+                    total[n] = max(total[n], metric[n]) if max_log else log_add(total[n], metric[n])
+            for n in range(count):
+                llrs[frame, n * bits + bit] = bounded(sums[0, n] - sums[1, n])
+
+
+@kernel
+def _log_likelihoods(values: Real, weights: Real, levels: Real, result: Real) -> None:
+    """Fill result [label, I and Q of each symbol], leaving out the term that all labels share."""
+    for label in range(len(levels)):
+        level, row = levels[label], result[label]
+        for n in range(len(weights)):
+            row[2 * n] = bounded(weights[n] * level * (_TWO * values[2 * n] - level))
+            row[2 * n + 1] = bounded(weights[n] * level * (_TWO * values[2 * n + 1] - level))
+
+
+@kernel
+def _soft_symbols(llrs: Real, axes: int, bits: int, unit: float, parts: Real, variance: Real) -> None:
+    """A Gray amplitude is -s0 (4 + s1 (2 + s2)) units, with independent signs s = 1 - 2 bit: work from the inside."""
+    signs, doubts = np.empty((2, llrs.shape[1]), np.float32)
+    count = llrs.shape[1] // bits
+    for frame in range(len(llrs)):
+        row, mean, spread = llrs[frame], parts[frame], variance[frame]
+        for n in range(len(row)):
+            llr = bounded(row[n])
+            odds = exp_negative(abs(llr))
+            likelier = _ONE / (_ONE + odds)
+            signs[n] = np.copysign((_ONE - odds) * likelier, llr)
+            doubts[n] = _FOUR * odds * likelier * likelier
+        if bits > 1:
+            for n in range(count):
+                inner, inner_variance = _ZERO, _ZERO
+                for depth in range(bits):
+                    size, place = np.float32(1 << depth) + inner, (n + 1) * bits - 1 - depth
+                    inner, inner_variance = signs[place] * size, inner_variance + doubts[place] * size * size
+                signs[n], doubts[n] = inner, inner_variance
+        if axes == 1:
+            for n in range(count):
+                mean[2 * n], mean[2 * n + 1], spread[n] = -unit * signs[n], _ZERO, unit * unit * doubts[n]
+        else:
+            for n in range(count):
+                mean[n] = -unit * signs[n]
+            for n in range(len(spread)):
+                spread[n] = unit * unit * (doubts[2 * n] + doubts[2 * n + 1])
