@@ -1,11 +1,11 @@
 """The keys of a campaign file."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from testbed.campaign.link import ChannelTable, ImpairmentsTable
-from testbed.campaign.values import Decibels, Hertz, Seconds, Table
+from testbed.campaign.values import Decibels, Hertz, Seconds, Table, Uri
 
 Waveform = Literal["otfs", "ofdm", "wht"]
 Detector = Literal["mmse", "tf", "dd", "ep", "bound"]
@@ -46,11 +46,11 @@ class FrameTable(Table):
 
 
 class RadioTable(Table):
-    uri: str = "loopback"
+    uri: Uri = "loopback"
     """"loopback", "pluto:" and a libiio URI, or "soapy:" and SoapySDR device arguments."""
-    tx_uri: str | None = None
+    tx_uri: Uri | None = None
     """The transmitter, if it is not the radio at uri."""
-    rx_uri: str | None = None
+    rx_uri: Uri | None = None
     """The receiver, if it is not the radio at uri."""
     carrier_hz: Hertz = Field(5.9e9, gt=0, le=1e12)
     """The frequency that the radios tune to."""
@@ -85,9 +85,19 @@ class RadioTable(Table):
     profile: str | None = None
     """A calibration profile from `otfs calibrate`, relative to the campaign file."""
 
+    @property
+    def uris(self) -> tuple[str, str]:
+        """The transmitter's URI and the receiver's."""
+        return self.tx_uri or self.uri, self.rx_uri or self.uri
+
+    @property
+    def is_loopback(self) -> bool:
+        """Whether the link is simulated inside this process."""
+        return self.uris == ("loopback", "loopback")
+
 
 class ReceiverTable(Table):
-    detector: Detector | tuple[Detector, ...] = "ep"
+    detector: Detector | Annotated[tuple[Detector, ...], Field(min_length=1)] = "ep"
     """For precoded waveforms; a list compares several on the same samples."""
     feedback: Literal["posterior", "extrinsic"] = "posterior"
     """The decoder output from which "tf" and "dd" make soft symbols."""
@@ -107,6 +117,11 @@ class ReceiverTable(Table):
     """Symbols that the sphere decoder of "tf" and "dd" searches together."""
     rx_window: Window = "rectangular"
     """Two-dimensional window on the received cells of a precoded waveform."""
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        """`detector`, always as a tuple."""
+        return (self.detector,) if isinstance(self.detector, str) else self.detector
 
 
 class SimulateTable(Table):

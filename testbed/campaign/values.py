@@ -1,16 +1,102 @@
 """The base of every campaign table, and the types of its values."""
 
-from typing import Annotated
+import os
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from testbed.campaign.spelling import read_choice, read_code, read_integer, read_number, read_uri, shown
 
 
 class Table(BaseModel):
-    """A table of the campaign file. The docstring under each key is its line in the manual."""
+    """A table of the campaign file. The docstring under each key is its line in the manual.
+
+    A key's type says how it may be spelled, and the last word of its name which units it takes.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        key = str(info.field_name)
+        return read_code(value) if key == "code" else _read(key, plain(value), cls.model_fields[key].annotation)
 
 
 Hertz = Annotated[float, Field(allow_inf_nan=False)]
 Seconds = Annotated[float, Field(allow_inf_nan=False)]
 Decibels = Annotated[float, Field(ge=-200, le=200)]
+Uri = Annotated[str, AfterValidator(read_uri)]
+
+
+def plain(value: Any) -> Any:
+    """Python's own types for what a notebook may pass: NumPy values and paths."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+@cache
+def alternatives(annotation: Any) -> tuple[Any, ...]:
+    """The types of a union, without their constraints."""
+    if get_origin(annotation) is Annotated:
+        return alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return tuple(kind for member in get_args(annotation) for kind in alternatives(member))
+    return (annotation,)
+
+
+def item_type(annotation: Any) -> Any:
+    """The type of the items if the key takes a list, else None."""
+    return next((get_args(kind)[0] for kind in alternatives(annotation) if get_origin(kind) is tuple), None)
+
+
+def choices(annotation: Any) -> list[str]:
+    """The words that a key takes, if it is enumerated."""
+    words = [word for kind in alternatives(annotation) if get_origin(kind) is Literal for word in get_args(kind)]
+    return [word for word in words if isinstance(word, str)]
+
+
+def _read(key: str, value: Any, annotation: Any) -> Any:
+    kinds = alternatives(annotation)
+    if NoneType in kinds and _means_unset(value, is_text=str in kinds and key != "profile"):
+        return None
+    if item := item_type(annotation):
+        if isinstance(value, str) and "," in value:
+            value = value.split(",")
+        if isinstance(value, list | tuple):
+            return _read_list(key, value, item)
+        if all(get_origin(kind) is tuple or kind is NoneType for kind in kinds):
+            return _read_list(key, [value], item)
+    if words := choices(annotation):
+        return read_choice(value, words)
+    if float in kinds:
+        return read_number(key, value)
+    if int in kinds:
+        return read_integer(key, value)
+    if str in kinds:
+        if not isinstance(value, str) or not value.isprintable():
+            raise ValueError("must be text on one line, in quotes; a path with backslashes needs 'single quotes'")
+        return value.strip()
+    return value
+
+
+def _read_list(key: str, values: list[Any] | tuple[Any, ...], item: Any) -> tuple[Any, ...]:
+    items: list[Any] = []
+    for value in values:
+        try:
+            items.append(_read(key, plain(value), item))
+        except ValueError as error:
+            raise ValueError(f"has {shown(value)}, which {error}") from None
+        if choices(item) and items[-1] in items[:-1]:
+            raise ValueError(f"has {shown(items[-1])} twice")
+    return tuple(items)
+
+
+def _means_unset(value: Any, is_text: bool) -> bool:
+    """TOML has no null. "none" will do, except where it may be a device's own word, such as a time source."""
+    if isinstance(value, str):
+        return value.strip().lower() in (("",) if is_text else ("", "none", "unset", "null"))
+    return value is None

@@ -1,0 +1,83 @@
+"""Rules that tie several keys of one point together."""
+
+from testbed.campaign.keys import Refusal
+from testbed.campaign.link import ImpairmentsTable
+from testbed.campaign.schema import Campaign
+from testbed.campaign.spelling import shown
+
+MAX_FRAME_CELLS = 2**18
+MAX_BURST_SAMPLES = 2**22
+
+_PREAMBLE_SAMPLES = 320
+_URI_KEYS = ("radio.uri", "radio.tx_uri", "radio.rx_uri")
+
+
+def check_link(campaign: Campaign) -> None:
+    """Refuse what the campaign's radios cannot do."""
+    radio = campaign.radio
+    if campaign.frame.layout == "paper" and not (radio.is_loopback and campaign.receiver.csi == "perfect"):
+        raise Refusal(
+            'frame.layout = "paper" has no preamble or pilots, so a receiver can neither find a frame nor estimate '
+            'the channel. It needs the loopback and receiver.csi = "perfect"; otherwise use the layout "air".',
+            "frame.layout",
+        )
+    if radio.is_loopback:
+        return
+    if "loopback" in radio.uris:
+        raise Refusal(
+            f"the transmitter is {shown(radio.uris[0])} and the receiver {shown(radio.uris[1])}, but the loopback "
+            "cannot be paired with a radio. Set both radio.tx_uri and radio.rx_uri, or radio.uri alone.",
+            *reversed(_URI_KEYS),
+        )
+    if campaign.receiver.csi == "perfect":
+        raise Refusal(
+            'receiver.csi = "perfect" needs the true channel, which only the loopback knows. Use "estimated".',
+            "receiver.csi",
+        )
+    for name, value in campaign.impairments:
+        if value != ImpairmentsTable.model_fields[name].default:
+            raise Refusal(
+                f"impairments.{name} = {shown(value)} cannot be applied to the radio {shown(radio.uris[0])}. "
+                "[impairments] is for the loopback, and for the file given to `otfs emulate`.",
+                f"impairments.{name}",
+            )
+
+
+def check_signal(campaign: Campaign) -> None:
+    """Refuse a signal that cannot be built, or that is past a limit."""
+    frame, radio = campaign.frame, campaign.radio
+    if frame.pilots == "dd" and frame.layout != "air":
+        raise Refusal(
+            'frame.pilots = "dd" needs frame.layout = "air": the paper\'s layout has no pilots.', "frame.pilots"
+        )
+    if (cells := frame.symbols * frame.subcarriers) > MAX_FRAME_CELLS:
+        raise Refusal(
+            f"frame.symbols x frame.subcarriers makes {cells:,} cells; the limit is {MAX_FRAME_CELLS:,}.",
+            "frame.symbols",
+            "frame.subcarriers",
+        )
+    for name in ("prefix", "used_subcarriers"):
+        if (value := getattr(frame, name) or 0) > frame.subcarriers:
+            raise Refusal(
+                f"frame.{name} = {value} must not be more than frame.subcarriers = {frame.subcarriers}.",
+                f"frame.{name}",
+                "frame.subcarriers",
+            )
+    if abs(radio.offset_hz) > (room_hz := radio.bandwidth_hz * (radio.oversampling - 1) / 2):
+        raise Refusal(
+            f"radio.offset_hz = {shown(radio.offset_hz)} moves the signal out of the sampled band: "
+            f"radio.oversampling = {radio.oversampling} leaves {shown(room_hz)} Hz either way. Raise the oversampling.",
+            "radio.offset_hz",
+        )
+    slot = frame.symbols * (frame.subcarriers + frame.prefix)
+    if frame.layout == "air":
+        slot += _PREAMBLE_SAMPLES + (frame.gap or 0)
+    if (samples := slot * len(frame.waveforms) * (frame.burst_frames or 1) * radio.oversampling) > MAX_BURST_SAMPLES:
+        raise Refusal(
+            f"the burst has at least {samples:,} samples at the radio's rate; the limit is {MAX_BURST_SAMPLES:,}. "
+            "Lower frame.burst_frames, radio.oversampling or the size of the frame.",
+            "frame.burst_frames",
+            "radio.oversampling",
+            "frame.symbols",
+            "frame.subcarriers",
+        )

@@ -1,0 +1,139 @@
+"""From a file and its overrides to a campaign whose every point is valid."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from testbed.campaign.checks import check_link, check_signal
+from testbed.campaign.keys import KEYS, Refusal, flatten, fold, split_key, with_values
+from testbed.campaign.metadata import MAX_METADATA_DEPTH, read_metadata
+from testbed.campaign.overrides import Overrides, is_series, parse_overrides
+from testbed.campaign.reading import read_toml
+from testbed.campaign.schema import Campaign
+from testbed.campaign.spelling import shown
+from testbed.campaign.sweep import points, read_sweep
+from testbed.errors import InputError
+
+_RADIO_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": None}
+# A good cable: clean enough to calibrate on, yet with a noise floor to steer against.
+_EMULATOR_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": 30.0}
+_DEMONSTRATION = {"frames": 1000, "receiver.detector": ["tf", "ep"], "sweep.channel.ebn0_db": [4, 6, 8, 10]}
+
+
+def load_campaign(
+    source: str | Path | Mapping[str, Any] | None = None, overrides: Overrides = (), *, emulator: bool = False
+) -> Campaign:
+    """Read a campaign from a TOML file or a mapping; None gives the defaults. Raises InputError.
+
+    `overrides` are "KEY=VALUE" texts, as `--set` takes them, or a mapping of dotted keys.
+    With `emulator`, the campaign describes the air between the emulated radios, whatever [radio] names.
+    """
+    path = None if source is None or isinstance(source, Mapping) else Path(source)
+    tables, lines = read_toml(path) if path else (source if isinstance(source, Mapping) else {}, {})
+    changes = parse_overrides(overrides)
+    try:
+        draft = _Draft()
+        draft.read(flatten(tables))
+        draft.override(changes)
+        campaign = _resolved(draft, emulator)
+    except Refusal as refusal:
+        raise InputError(f"{_place(refusal.keys, changes, path, lines)}{refusal}") from None
+    if campaign.radio.profile and (path or "radio.profile" in changes):
+        folder = path.parent if path and "radio.profile" not in changes else Path()
+        profile = os.path.abspath(folder / os.path.expanduser(campaign.radio.profile))  # noqa: PTH100, PTH111
+        return with_values(campaign, {"radio.profile": profile})
+    return campaign
+
+
+def demonstration(overrides: Overrides = ()) -> Campaign:
+    """What `otfs run` does with no file: a curve on the loopback. On another radio, that radio's defaults."""
+    changes = parse_overrides(overrides)
+    uris = {key: value for key, value in changes.items() if key in KEYS and key.endswith("uri")}
+    return load_campaign(_DEMONSTRATION if load_campaign(None, uris).radio.is_loopback else None, changes)
+
+
+@dataclass
+class _Draft:
+    """What was given, not yet validated."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    sweep: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def read(self, flat: Mapping[str, Any]) -> None:
+        for key, value in flat.items():
+            if key in KEYS:
+                self.values[key] = value
+            elif key.startswith("sweep."):
+                self.sweep[key.removeprefix("sweep.")] = value
+            elif key.startswith("metadata"):
+                self.metadata = _merged(self.metadata, split_key(key)[1:], value)
+
+    def override(self, changes: Mapping[str, Any]) -> None:
+        for key, value in changes.items():
+            if key in KEYS and is_series(key, value):
+                self.sweep[key] = value
+            elif key in KEYS:
+                self.values[key] = value
+                self.sweep.pop(key, None)
+            elif "." in key or value:
+                self.read({key: value})
+            elif key in ("sweep", "metadata"):
+                setattr(self, key, {})
+            else:
+                self.values, self.sweep = (
+                    {name: item for name, item in given.items() if not name.startswith(f"{key}.")}
+                    for given in (self.values, self.sweep)
+                )
+
+
+def _merged(table: Any, path: list[str], value: Any) -> dict[str, Any]:
+    """A copy of the table with the value at that path. With no path, the value is a table of more keys."""
+    if len(path) > MAX_METADATA_DEPTH:
+        raise Refusal(f"metadata.{path[0]} is nested more than {MAX_METADATA_DEPTH} deep.", "metadata")
+    table = dict(table) if isinstance(table, Mapping) else {}
+    if not path:
+        return table | value
+    return table | {path[0]: _merged(table.get(path[0]), path[1:], value) if path[1:] else value}
+
+
+def _resolved(draft: _Draft, emulator: bool) -> Campaign:
+    radio = with_values(Campaign(), {key: value for key, value in draft.values.items() if key.endswith("uri")}).radio
+    defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
+    base = with_values(Campaign(), defaults | draft.values)
+    try:
+        campaign = base.model_copy(update={"sweep": read_sweep(draft.sweep, base)})
+        grid = points(campaign)
+    except Refusal as refusal:
+        raise _in_sweep(refusal, str(refusal), draft) from None
+    for point in grid:
+        try:
+            if not emulator:
+                check_link(point.campaign)
+            check_signal(point.campaign)
+        except Refusal as refusal:
+            blamed = refusal.keys[0] in draft.sweep or point.index > 0
+            where = ", ".join(f"{key} = {shown(value)}" for key, value in point.values.items())
+            raise _in_sweep(refusal, f"at the point {where}: {refusal}" if blamed else str(refusal), draft) from None
+    return campaign.model_copy(update={"metadata": read_metadata(draft.metadata)})
+
+
+def _in_sweep(refusal: Refusal, message: str, draft: _Draft) -> Refusal:
+    return Refusal(message, *(f"sweep.{key}" if key in draft.sweep else key for key in refusal.keys))
+
+
+def _place(keys: tuple[str, ...], changes: Mapping[str, Any], path: Path | None, lines: Mapping[str, int]) -> str:
+    """Where the first of these keys that was given at all was set; failing that, the table around it."""
+    for key in keys:
+        if key in changes or (key.removeprefix("sweep.") in changes):
+            return "--set: "
+        if fold(key) in lines:
+            return f"{path}:{lines[fold(key)]}: "
+    parts = fold(keys[0]).split(".")
+    inside = [line for name, line in lines.items() if name.startswith(f"{fold(keys[0])}.")]
+    around = [lines[name] for count in range(len(parts), 0, -1) if (name := ".".join(parts[:count])) in lines]
+    if found := inside or around:
+        return f"{path}:{found[0]}: "
+    return f"{path}: " if path else ""
