@@ -25,8 +25,8 @@ class SignalGuard:
     Python gives signals to the main thread alone, so in any other thread this does nothing.
     """
 
-    def __init__(self) -> None:
-        self.holding = False
+    def __init__(self, holding: bool = False) -> None:
+        self.holding = holding
         self._held: list[int] = []
         self._previous: dict[int, Callable[[int, FrameType | None], Any] | int] = {}
 
