@@ -1,0 +1,110 @@
+"""From the transmitters' antennas to one receiver's ADC codes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Integers, complex_noise, phasor
+from dsp.channel import Link, quantise
+from dsp.resample import to_baseband
+from testbed.campaign.schema import Campaign
+from testbed.emulator.transmitter import Transmitter
+from testbed.link import noise_power, signal_power
+
+ADC_BITS = 12
+LOOKAHEAD_SAMPLES = 128  # of the slower side, for the filter between differing rates or distant carriers
+_PATH_LOSS_DB = 12.0
+_LOUDEST_DBFS = -22.0  # signal and noise at the reference gains, which leaves room for the peaks of fading
+_THERMAL_DBC = -50.0  # the front end's own noise within the frame's bandwidth: the receive gain acts on it
+_CONVERTER_DBFS = -74.0  # noise after the receive gain
+_NEAR = 0.05  # of the sample rate: a carrier this close is an offset, and needs no filter
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """What reaches a receiver from all transmitters, at its own rate, in terms of the loudest of them."""
+
+    samples: Complex
+    tx_gain: float = 1.0
+    offset_hz: float | None = None  # of the loudest carrier, not yet applied; None if no carrier is near
+
+
+class Path:
+    """The campaign's channel, impairments and noise, for one tuning of one receiver."""
+
+    def __init__(self, campaign: Campaign, carrier_hz: float, sample_rate_hz: float, rng: np.random.Generator) -> None:
+        self._campaign, self._carrier_hz, self._rate_hz, self._rng = campaign, carrier_hz, sample_rate_hz, rng
+        self.signal_power = signal_power(campaign)
+        self._noise = noise_power(campaign, sample_rate_hz)
+        self._converter_noise = 0.0
+        if campaign.channel.ebn0_db != math.inf:
+            thermal = self.signal_power * 10 ** (_THERMAL_DBC / 10) * sample_rate_hz / campaign.radio.bandwidth_hz
+            self._noise, self._converter_noise = max(self._noise, thermal), 10 ** (_CONVERTER_DBFS / 10)
+        loudest = 10 ** (_LOUDEST_DBFS / 10) / (self.signal_power + self._noise)
+        self._level = math.sqrt(min(10 ** (-_PATH_LOSS_DB / 10), loudest))
+        self._offset_hz = 0.0
+        self._link: Link | None = None
+
+    def lookahead_s(self, transmitter: Transmitter) -> float:
+        """How far beyond a stretch of time `gather` reads from this transmitter."""
+        return 0.0 if self._plain(transmitter) else LOOKAHEAD_SAMPLES / min(self._rate_hz, transmitter.sample_rate_hz)
+
+    def gather(self, transmitters: Sequence[Transmitter], start: int, stop: int) -> Arrival:
+        """Add up samples `start` to `stop` of the air's clock at the receiver's rate. Hold the clock's lock."""
+        heard = [each for each in transmitters if abs(self._apart_hz(each)) < (self._rate_hz + each.sample_rate_hz) / 2]
+        if not heard:
+            return Arrival(np.zeros(stop - start, np.complex64))
+        loudest = max(heard, key=lambda each: (each.sending(start / self._rate_hz), each.gain_db))
+        offset_hz = self._apart_hz(loudest) if self._near(loudest) else None
+        total = np.zeros(stop - start, np.complex64)
+        for each in heard:
+            shift_hz = self._apart_hz(each) - (self._offset_hz if offset_hz is None else offset_hz)
+            total += self._convert(each, start, stop, shift_hz) * 10 ** ((each.gain_db - loudest.gain_db) / 20)
+        return Arrival(total, 10 ** (loudest.gain_db / 20), offset_hz)
+
+    def digitise(self, arrival: Arrival, gain_db: float, interference: Callable[[int], Complex] | None) -> Integers:
+        """ADC codes [samples, 2]. Under a clock offset their number differs a little from the arrival's."""
+        if self._link is None or arrival.offset_hz not in (None, self._offset_hz):
+            self._offset_hz = arrival.offset_hz or 0.0
+            self._link = self._new_link()
+        rx_gain = self._level * 10 ** (gain_db / 20)
+        samples = self._link.process(
+            arrival.samples,
+            tx_gain=arrival.tx_gain,
+            rx_gain=rx_gain,
+            noise_power=self._noise,
+            carrier_on=arrival.offset_hz is not None,
+        )
+        if interference:
+            samples = samples + interference(len(samples)) * (rx_gain * math.sqrt(self.signal_power))
+        if self._converter_noise:
+            samples = samples + complex_noise(self._rng, samples.shape, self._converter_noise)
+        bits = min(self._campaign.impairments.adc_bits or ADC_BITS, ADC_BITS)
+        return quantise(samples, bits) << (ADC_BITS - bits)
+
+    def _new_link(self) -> Link:
+        table = self._campaign.impairments
+        impairments = table.model_copy(update={"cfo_hz": table.cfo_hz + self._offset_hz}).faults()
+        profile = self._campaign.channel.profile(self._carrier_hz, self._campaign.radio.bandwidth_hz)
+        return Link(profile, impairments, self._rate_hz, self.signal_power, self._rng)
+
+    def _convert(self, transmitter: Transmitter, start: int, stop: int, shift_hz: float) -> Complex:
+        if self._plain(transmitter):
+            samples = transmitter.emitted(start, stop)
+            return samples * phasor(np.arange(start, stop) * (shift_hz / self._rate_hz)) if shift_hz else samples
+        rate_hz = transmitter.sample_rate_hz
+        if rate_hz < self._rate_hz:  # shift at the higher rate, where nothing folds over
+            samples = to_baseband(transmitter.emitted, 1 << 62, start, stop, rate_hz / self._rate_hz, 0.0)
+            return samples * phasor(np.arange(start, stop) * (shift_hz / self._rate_hz))
+        return to_baseband(transmitter.emitted, 1 << 62, start, stop, rate_hz / self._rate_hz, -shift_hz / rate_hz)
+
+    def _apart_hz(self, transmitter: Transmitter) -> float:
+        return transmitter.carrier_hz - self._carrier_hz
+
+    def _near(self, transmitter: Transmitter) -> bool:
+        return abs(self._apart_hz(transmitter)) <= _NEAR * self._rate_hz
+
+    def _plain(self, transmitter: Transmitter) -> bool:
+        return transmitter.sample_rate_hz == self._rate_hz and self._near(transmitter)
