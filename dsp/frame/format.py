@@ -1,0 +1,100 @@
+"""All that transmitter and receiver agree on beforehand. It holds no payload."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Integers, Real
+from dsp.coding import Code, parse_code
+from dsp.constellation import Constellation, constellation
+from dsp.frame.generator import seeded_permutation, seeded_phases
+from dsp.frame.layout import Layout, build_layout, carriers_of
+from dsp.frame.precoders import hadamard
+from dsp.frame.spec import FrameSpec
+from dsp.frame.windows import window
+from dsp.preamble import CARRIERS
+
+
+@dataclass(frozen=True, eq=False)
+class FrameFormat:
+    spec: FrameSpec
+    code: Code
+    constellation: Constellation
+    carriers: Integers
+    layouts: Mapping[str, Layout]
+    window: Real  # [symbols, carriers], on the cells that are sent
+    interleaver: Integers  # sent bit i is code bit interleaver[i]
+    deinterleaver: Integers
+    identities: Complex  # [slots, 52]: the last preamble symbol of each frame in the burst
+    payload_bits: int
+    crc_bits: int
+
+    @property
+    def data_symbols(self) -> int:
+        return len(self.interleaver) // self.constellation.bits_per_symbol
+
+    @property
+    def cell_amplitude(self) -> float:
+        """The scale of a unit cell that puts a frame's mean power `backoff_db` below full scale."""
+        return 10 ** (-self.spec.backoff_db / 20) * (self.spec.subcarriers / len(self.carriers)) ** 0.5
+
+    def bit_energy(self, cell_power: float) -> float:
+        """Eb, the one definition: the energy of the data symbols over the payload bits."""
+        return cell_power * self.data_symbols / self.payload_bits
+
+    @property
+    def overhead_db(self) -> float:
+        """Energy of the whole frame (preamble, prefixes, pilots) over that of its data symbols."""
+        cells = self.spec.frame_samples * len(self.carriers) / self.spec.subcarriers
+        return float(10 * np.log10(cells / self.data_symbols))
+
+
+@functools.lru_cache(maxsize=16)
+def frame_format(spec: FrameSpec) -> FrameFormat:
+    """Build the format, or raise ValueError with the reason that there is none."""
+    _check_dimensions(spec)
+    code, alphabet = parse_code(spec.code, spec.code_rate), constellation(spec.modulation)
+    layouts = {waveform: build_layout(spec, waveform) for waveform in spec.waveforms}
+    for order in layouts["wht"].data_cells.shape if "wht" in layouts else ():
+        hadamard(order)
+    code_bits = layouts[spec.waveforms[0]].data_symbols * alphabet.bits_per_symbol
+    crc_bits = 32 if spec.layout == "air" else 0
+    if code_bits < 2 * (code.memory + crc_bits + 1):
+        raise ValueError(f"{code_bits} code bits leave no room for a payload; use more symbols or subcarriers")
+    interleaver = seeded_permutation(spec.seed, "interleaver", code_bits)
+    return FrameFormat(
+        spec=spec,
+        code=code,
+        constellation=alphabet,
+        carriers=carriers_of(spec),
+        layouts=layouts,
+        window=window(spec.tx_window, spec.symbols, spec.used_subcarriers),
+        interleaver=interleaver,
+        deinterleaver=np.argsort(interleaver),
+        identities=_identities(spec, code),
+        payload_bits=code.info_bits(code_bits) - crc_bits,
+        crc_bits=crc_bits,
+    )
+
+
+def _identities(spec: FrameSpec, code: Code) -> Complex:
+    """They depend on the format, so that the wrong campaign file finds no frames rather than a wrong curve."""
+    parts = (
+        *(*spec.waveforms, spec.modulation, *(code.generators or ()), spec.code_rate, spec.pilots, spec.tx_window),
+        *(spec.symbols, spec.subcarriers, spec.prefix, spec.used_subcarriers, spec.pilots_per_symbol),
+        *(spec.gap, spec.burst_frames),
+    )
+    label = "identity/" + ",".join(map(str, parts))
+    return seeded_phases(spec.seed, label, spec.slots * len(CARRIERS)).reshape(spec.slots, -1)
+
+
+def _check_dimensions(spec: FrameSpec) -> None:
+    room = spec.subcarriers - (spec.layout == "air") * (2 - spec.used_subcarriers % 2)
+    if spec.used_subcarriers > room:
+        raise ValueError(f"used_subcarriers = {spec.used_subcarriers} does not fit; the most is {room}")
+    if spec.prefix > spec.subcarriers:
+        raise ValueError(f"prefix = {spec.prefix} is longer than the symbol's {spec.subcarriers} samples")
+    if not spec.quiet_windows:
+        raise ValueError(f"gap = {spec.gap} is too short to measure noise in; use {2 * spec.subcarriers} or more")

@@ -1,0 +1,68 @@
+"""The numbers that define a burst. A store keeps them, so no later change of a default can alter an old frame."""
+
+import math
+from dataclasses import dataclass
+
+PREAMBLE_SAMPLES = 400  # the 802.11 short and long preamble, then the identity symbol
+DESIGN_DOPPLER = 2733 / 10e6  # cycles a sample that the pilots must follow: 500 km/h at 5.9 GHz and 10 MHz
+
+
+@dataclass(frozen=True)
+class FrameSpec:
+    """The campaign's [frame] table with every default filled in, and the seed. Lengths are in samples."""
+
+    seed: int
+    layout: str
+    waveforms: tuple[str, ...]
+    modulation: str
+    code: str
+    code_rate: str
+    pilots: str
+    symbols: int
+    subcarriers: int
+    prefix: int
+    used_subcarriers: int
+    pilots_per_symbol: int
+    gap: int
+    burst_frames: int
+    backoff_db: float
+    tx_window: str
+
+    @property
+    def preamble_samples(self) -> int:
+        return PREAMBLE_SAMPLES if self.layout == "air" else 0
+
+    @property
+    def symbol_samples(self) -> int:
+        return self.subcarriers + self.prefix
+
+    @property
+    def frame_samples(self) -> int:
+        return self.preamble_samples + self.symbols * self.symbol_samples
+
+    @property
+    def slot_samples(self) -> int:
+        """A frame and the quiet gap after it."""
+        return self.frame_samples + self.gap
+
+    @property
+    def slots(self) -> int:
+        """Frames in the burst. Frame n has waveform n % len(waveforms)."""
+        return self.burst_frames * len(self.waveforms)
+
+    @property
+    def burst_samples(self) -> int:
+        return self.slots * self.slot_samples
+
+    @property
+    def quiet_windows(self) -> range:
+        """Where FFT windows begin in the gap, from the frame's start, clear of its echoes and of the next frame."""
+        first = self.frame_samples + self.gap // 3
+        return range(first, self.slot_samples - self.gap // 8 - self.subcarriers + 1, self.subcarriers)
+
+
+def default_pilots_per_symbol(symbols: int, subcarriers: int, prefix: int, used: int) -> int:
+    """802.11's share, or more where a channel as long as the prefix at the design Doppler has more unknowns."""
+    delays = used * (prefix + 3) / subcarriers + 3
+    dopplers = 2 * DESIGN_DOPPLER * (subcarriers + prefix) * symbols + 2
+    return min(max(round(used / 13), math.ceil(1.25 * delays * dopplers / symbols)), used // 2)

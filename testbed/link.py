@@ -1,0 +1,66 @@
+"""From a campaign's keys to the burst, its levels and the radio's settings."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
+from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
+from testbed.campaign.schema import Campaign
+from testbed.errors import InputError
+from testbed.radios.protocol import RadioSettings
+
+_DEFAULT_BURST_SAMPLES = 2**21
+
+
+def frame_spec(campaign: Campaign) -> FrameSpec:
+    """The [frame] table with its defaults worked out. They do not depend on the radio."""
+    frame = campaign.frame
+    air = frame.layout == "air"
+    used = frame.used_subcarriers or (2 * (frame.subcarriers * 13 // 32) if air else frame.subcarriers)
+    pilots = frame.pilots_per_symbol or default_pilots_per_symbol(frame.symbols, frame.subcarriers, frame.prefix, used)
+    symbol_samples = frame.subcarriers + frame.prefix
+    gap = max(240, 3 * symbol_samples) if frame.gap is None else frame.gap
+    round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
+    worked_out = {
+        "used_subcarriers": used,
+        "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
+        "gap": gap,
+        "burst_frames": frame.burst_frames or max(1, min(32, _DEFAULT_BURST_SAMPLES // round_samples)),
+    }
+    return FrameSpec(seed=campaign.seed, **(frame.model_dump() | worked_out))
+
+
+def format_for(campaign: Campaign) -> FrameFormat:
+    try:
+        return frame_format(frame_spec(campaign))
+    except ValueError as error:
+        raise InputError(f"[frame]: {error}.") from error
+
+
+def burst_for(campaign: Campaign) -> Burst:
+    return build_burst(format_for(campaign).spec)
+
+
+def signal_power(campaign: Campaign) -> float:
+    """Mean power of a frame as sent, full scale 1."""
+    return 10 ** (-campaign.frame.backoff_db / 10)
+
+
+def noise_power(campaign: Campaign, sample_rate_hz: float) -> float:
+    """Noise in one sample that gives the campaign's burst `channel.ebn0_db` at unit gain."""
+    ebn0_db, bandwidth_hz = campaign.channel.ebn0_db, campaign.radio.bandwidth_hz
+    if ebn0_db is None or math.isinf(ebn0_db):
+        return 0.0
+    form = format_for(campaign)
+    profile = campaign.channel.profile(campaign.radio.carrier_hz, bandwidth_hz)
+    gain = form.window**2 * profile.mean_power(form.carriers * bandwidth_hz / form.spec.subcarriers)
+    cell_power = form.cell_amplitude**2 * np.mean([layout.gather(gain).mean() for layout in form.layouts.values()])
+    return form.bit_energy(float(cell_power)) / 10 ** (ebn0_db / 10) * sample_rate_hz / bandwidth_hz
+
+
+def radio_settings(campaign: Campaign) -> RadioSettings:
+    radio = campaign.radio
+    shared = {field.name for field in dataclasses.fields(RadioSettings)} & type(radio).model_fields.keys()
+    return RadioSettings(sample_rate_hz=radio.bandwidth_hz * radio.oversampling, **radio.model_dump(include=shared))
