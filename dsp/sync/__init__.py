@@ -1,0 +1,6 @@
+"""Finding 802.11 legacy preambles, which begin our own frames too."""
+
+from dsp.sync.detect import Preambles, find_preambles
+from dsp.sync.tones import remove_tones
+
+__all__ = ["Preambles", "find_preambles", "remove_tones"]
