@@ -1,0 +1,115 @@
+"""The engine's compiled loops. They keep I and Q in separate arrays, which is what lets the compiler vectorise them."""
+
+import numpy as np
+
+from dsp.arrays import Complex, Integers, Real
+from dsp.jit import kernel
+
+_F = np.float32
+
+
+@kernel
+def _cosine_and_sine(cycles: float) -> tuple[np.float32, np.float32]:
+    """Taylor series of half the angle, then the double-angle rule: good to 1e-6, and no call to stop vectorisation."""
+    x = _F(cycles - np.rint(cycles)) * _F(np.pi)
+    y = x * x
+    sine = _F(1 / 120) + y * (_F(-1 / 5040) + y * (_F(1 / 362880) + y * _F(-1 / 39916800)))
+    sine = x * (_F(1) + y * (_F(-1 / 6) + y * sine))
+    cosine = _F(-1 / 720) + y * (_F(1 / 40320) + y * (_F(-1 / 3628800) + y * _F(1 / 479001600)))
+    cosine = _F(1) + y * (_F(-1 / 2) + y * (_F(1 / 24) + y * cosine))
+    return _F(1) - _F(2) * sine * sine, _F(2) * sine * cosine
+
+
+@kernel
+def sum_rays(real: Real, imag: Real, dopplers_hz: Real, times_s: Real) -> Complex:
+    """The gains [draws, times, taps] of taps whose rays are [draws, taps, rays]."""
+    draws, taps, rays = real.shape
+    gains = np.empty((draws, len(times_s), taps), np.complex64)
+    turned_i, turned_q = np.empty(taps * rays, _F), np.empty(taps * rays, _F)
+    for draw in range(draws):
+        ray_i, ray_q, shifts_hz = real[draw].ravel(), imag[draw].ravel(), dopplers_hz[draw].ravel()
+        for index, time_s in enumerate(times_s):
+            for ray in range(taps * rays):
+                cosine, sine = _cosine_and_sine(shifts_hz[ray] * time_s)
+                turned_i[ray] = ray_i[ray] * cosine - ray_q[ray] * sine
+                turned_q[ray] = ray_i[ray] * sine + ray_q[ray] * cosine
+            for tap in range(taps):
+                sum_i = sum_q = _F(0)
+                for place in range(np.uint64(tap * rays), np.uint64((tap + 1) * rays)):
+                    sum_i += turned_i[place]
+                    sum_q += turned_q[place]
+                gains[draw, index, tap] = complex(sum_i, sum_q)
+    return gains
+
+
+@kernel
+def rotate(samples: Complex, first_cycles: float, step_cycles: float) -> Complex:
+    """Sample n times exp(j 2 pi (first_cycles + n step_cycles))."""
+    turned = np.empty(len(samples), np.complex64)
+    for n in range(len(samples)):
+        cosine, sine = _cosine_and_sine(first_cycles + n * step_cycles)
+        i, q = samples[n].real, samples[n].imag
+        turned[n] = complex(i * cosine - q * sine, i * sine + q * cosine)
+    return turned
+
+
+@kernel
+def filter_varying(
+    real: Real, imag: Real, offsets: Integers, knots: Complex, step: int, skip: int, out: Complex
+) -> None:
+    """out[n] = sum_k c_k(n) input[n + offsets[k]], with c_k cubic between knots.
+
+    `knots` is [knots, coefficients], and knot j holds at output sample (j - 1) step - skip.
+    """
+    ramp = (np.arange(step) / step).astype(_F)
+    sum_i, sum_q = np.empty(step, _F), np.empty(step, _F)
+    for segment in range((skip + len(out) + step - 1) // step):
+        begin = segment * step - skip
+        low, high = max(begin, 0), min(begin + step, len(out))
+        times = ramp[low - begin :]
+        sum_i[:] = 0
+        sum_q[:] = 0
+        for k, offset in enumerate(offsets):
+            before, c0 = knots[segment, k], knots[segment + 1, k]
+            after, last = knots[segment + 2, k], knots[segment + 3, k]
+            c2 = (before + after) * _F(0.5) - c0
+            c3 = (last - before) * _F(1 / 6) + (c0 - after) * _F(0.5)
+            c1 = after - c0 - c2 - c3
+            in_i, in_q = real[low + offset :], imag[low + offset :]
+            for n in range(high - low):
+                t = times[n]
+                gain_i = c0.real + t * (c1.real + t * (c2.real + t * c3.real))
+                gain_q = c0.imag + t * (c1.imag + t * (c2.imag + t * c3.imag))
+                sum_i[n] += gain_i * in_i[n] - gain_q * in_q[n]
+                sum_q[n] += gain_i * in_q[n] + gain_q * in_i[n]
+        target = out[low:high]
+        for n in range(high - low):
+            target[n] = complex(sum_i[n], sum_q[n])
+
+
+@kernel
+def read_drifting(parts: Real, origin: int, first: int, count: int, drift: float, step: int, table: Real) -> Complex:
+    """Outputs n = first, first + 1, ...: the input at origin + n (1 + drift). `parts` is its I and Q, interleaved.
+
+    `table` [phases + 1, 2, taps] holds interpolation filters and their derivatives. One serves `step` outputs.
+    """
+    phases, taps = table.shape[0] - 1, table.shape[2]
+    out = np.empty(2 * count, _F)
+    values, slopes = np.empty(2 * step, _F), np.empty(2 * step, _F)
+    for begin in range(first // step * step, first + count, step):
+        low, high = max(begin, first), min(begin + step, first + count)
+        middle = (begin + step / 2) * drift
+        whole = int(np.floor(middle))
+        phase = int(np.rint((middle - whole) * phases))
+        values[:] = 0
+        slopes[:] = 0
+        for k in range(taps):
+            source = parts[2 * (origin + low + whole + k + 1 - taps // 2) :]
+            value, slope = table[phase, 0, k], table[phase, 1, k]
+            for n in range(2 * (high - low)):
+                values[n] += value * source[n]
+                slopes[n] += slope * source[n]
+        target = out[2 * (low - first) :]
+        for n in range(2 * (high - low)):
+            target[n] = values[n] + _F((low + (n >> 1)) * drift - whole - phase / phases) * slopes[n]
+    return out.view(np.complex64)

@@ -1,0 +1,80 @@
+"""Draws of the paper's geometry-based model: each tap is a sum of rays, each ray with its own Doppler shift."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Real, complex_noise, phasor
+from dsp.channel.kernels import sum_rays
+from dsp.channel.profile import Profile
+
+_RAYS = 16
+_MOST_RAYS = 256
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Tap l of draw d has the gain sum_r gains[d, l, r] exp(j 2 pi dopplers_hz[d, l, r] t)."""
+
+    profile: Profile
+    gains: Complex
+    dopplers_hz: Real
+
+
+def draw_paths(profile: Profile, rng: np.random.Generator, draws: int, duration_s: float = 0.0) -> Paths:
+    """Independent draws, none of them normalised.
+
+    Rays have Gaussian gains, so a tap is exactly Rayleigh. They arrive from evenly spaced angles, turned at random,
+    so its autocorrelation over the draws is exactly Clarke's. Each single draw has that autocorrelation too, for 1.5
+    cycles of the largest Doppler shift or for `duration_s`, whichever is longer (up to 37 cycles).
+    """
+    turn_rad = 2 * math.pi * profile.max_doppler_hz * duration_s
+    rays = min(_MOST_RAYS, max(_RAYS, math.ceil(turn_rad + 3 * turn_rad ** (1 / 3))))
+    if not any(tap.doppler_hz and tap.spectrum in ("clarke", "one-sided") for tap in profile.taps):
+        rays = 1
+    gains = complex_noise(rng, (draws, len(profile.taps), rays), 1 / rays)
+    return _paths(profile, gains, (np.arange(rays) + rng.random((*gains.shape[:2], 1))) / rays, ("specular",))
+
+
+def draw_endless_paths(profile: Profile, rng: np.random.Generator) -> Paths:
+    """One draw whose averages over time are the profile's: many rays of equal strength, no two at one frequency."""
+    shape = (1, len(profile.taps), _MOST_RAYS)
+    gains = phasor(rng.random(shape)) / math.sqrt(_MOST_RAYS)
+    # The cosine takes each value once in half a turn, and its magnitude once in a quarter.
+    turns = np.array([[0.25 if tap.spectrum == "one-sided" else 0.5] for tap in profile.taps])
+    angles = turns * (np.arange(_MOST_RAYS) + rng.random(shape)) / _MOST_RAYS
+    return _paths(profile, gains, angles, ("specular", "shift"))
+
+
+def _paths(profile: Profile, gains: Complex, angles: Real, steady: tuple[str, ...]) -> Paths:
+    """Shape unit-power rays that arrive from `angles`, in turns. Taps of the `steady` kinds keep only a phase."""
+    dopplers = np.cos((2 * np.pi * angles).astype(np.float32))
+    for index, tap in enumerate(profile.taps):
+        if tap.spectrum == "one-sided":
+            dopplers[:, index] = abs(dopplers[:, index])
+        elif tap.spectrum != "clarke":
+            dopplers[:, index] = 1
+        if tap.spectrum == "fixed" or tap.spectrum in steady:
+            gains[:, index, 0] = 1 if tap.spectrum == "fixed" else np.exp(1j * np.angle(gains[:, index, 0]))
+            gains[:, index, 1:] = 0
+    gains *= np.array([[math.sqrt(tap.power)] for tap in profile.taps], np.float32)
+    dopplers *= np.array([[tap.doppler_hz] for tap in profile.taps], np.float32)
+    return Paths(profile, gains, dopplers)
+
+
+def combine_taps(gains: Complex, dopplers_hz: Real, times_s: Real, weights: Complex) -> Complex:
+    """[draws, times, columns]: the taps' gains at `times_s`, times `weights` [taps, columns]."""
+    taps = sum_rays(
+        np.ascontiguousarray(gains.real, np.float32),
+        np.ascontiguousarray(gains.imag, np.float32),
+        np.ascontiguousarray(dopplers_hz, np.float32),
+        np.ascontiguousarray(times_s, np.float64),
+    )
+    return (taps.reshape(-1, len(weights)) @ weights).reshape(*taps.shape[:2], weights.shape[1])
+
+
+def frequency_response(paths: Paths, times_s: Real, frequencies_hz: Real) -> Complex:
+    """The paper's per-cell channel g'[draws, symbols, subcarriers], with its transmit and receive filters."""
+    delays = phasor(-np.outer(paths.profile.delays_s, frequencies_hz))
+    return combine_taps(paths.gains, paths.dopplers_hz, times_s, delays * paths.profile.filter_response(frequencies_hz))
