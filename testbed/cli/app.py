@@ -16,6 +16,7 @@ COMMANDS: dict[str, str] = {
     # Measuring: run, decode, report, simulate.
     # Preparing: init, generate, transmit, record.
     # Radios: calibrate, emulate, doctor.
+    "doctor": "doctor:doctor",
     # Stores: import, export, info, verify.
 }
 

@@ -97,8 +97,8 @@ class PlutoRadio:
         rate_hz = float(unit.sdr.sample_rate)
         if shared and not tuning.same_frequency(rate_hz, settings.sample_rate_hz):
             raise RadioError(
-                f"Another program is transmitting on the Pluto at {self._uri} at {quantity(rate_hz, 'S/s')}. A Pluto has "
-                f"one rate for both directions, so it cannot receive at {quantity(settings.sample_rate_hz, 'S/s')}."
+                f"Another program is transmitting on the Pluto at {self._uri} at {quantity(rate_hz, 'S/s')}. Both "
+                f"directions share one rate, so it cannot receive at {quantity(settings.sample_rate_hz, 'S/s')}."
             )
         previous, self._settings = self._settings, None
         if previous is None:

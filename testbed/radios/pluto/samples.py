@@ -35,7 +35,7 @@ def dac_words(waveform: Complex) -> Complex:
 
 
 def plan_block(count: int, sample_rate_hz: float) -> tuple[int, int, int]:
-    """(samples to drop while the receiver settles, size of one buffer, number of kernel buffers) for `count` samples."""
+    """For `count` samples: (samples dropped while the receiver settles, buffer size, number of kernel buffers)."""
     if count < 1:
         raise InputError(f"A capture needs at least one sample, not {count}.")
     _check_fits(count, MAX_SAMPLES, "A capture")

@@ -1,0 +1,135 @@
+"""Which libraries load, how to mend the rest and, on request, which radios are in reach.
+
+Each group of libraries is tried in a process of its own, since a broken driver can crash or hang whatever loads it.
+"""
+
+import importlib
+import importlib.metadata
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import OtfsError
+
+__all__ = ["Diagnosis", "Finding", "diagnose"]
+
+TIMEOUT_S = 60.0
+
+_REQUIRED = ("numpy", "scipy", "numba", "zarr", "matplotlib", "sigmf")
+_OPTIONAL = ("distributed", "s3fs", "xarray", "h5py")
+# What is tried: the function that tries it, and the fix if that crashes.
+_GROUPS = {
+    "python": ("testbed.doctor:_packages", "Install otfs-testbed into a new virtual environment."),
+    "pluto": (
+        "testbed.radios.pluto:diagnose",
+        "sudo apt install --reinstall libiio0; pip install --force-reinstall pylibiio==0.25",
+    ),
+    "soapy": (
+        "testbed.radios.soapy:diagnose",
+        "Run SoapySDRUtil --info to see which module fails, then remove or reinstall it.",
+    ),
+}
+_FINDERS = {"pluto": "testbed.radios.pluto:discover", "soapy": "testbed.radios.soapy:discover"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One library or module. `group` says what needs it: "python", or the driver "pluto" or "soapy"."""
+
+    group: str
+    name: str
+    ok: bool
+    detail: str
+    fix: str
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`radios` holds URIs fit for `radio.uri`, and is None unless they were looked for."""
+
+    libraries: tuple[Finding, ...]
+    radios: tuple[str, ...] | None
+
+
+def diagnose(find: bool = False) -> Diagnosis:
+    """Try every library. Only `find` looks for radios, which broadcasts on the local network."""
+    with ThreadPoolExecutor() as pool:
+        libraries = [finding for findings in pool.map(_try_group, _GROUPS) for finding in findings]
+    if not find:
+        return Diagnosis(tuple(libraries), None)
+    radios: list[str] = []
+    for group, finder in _FINDERS.items():  # in turn: a USB radio answers one program at a time
+        try:
+            radios += _call_apart(finder)
+        except OtfsError as error:
+            detail = str(error).splitlines()[0]
+            libraries.append(Finding(group, "search for radios", False, detail, "Mend this driver's libraries first."))
+    return Diagnosis(tuple(libraries), tuple(radios))
+
+
+def _try_group(group: str) -> list[Finding]:
+    function, fix = _GROUPS[group]
+    try:
+        return [Finding(group, *finding) for finding in _call_apart(function)]
+    except OtfsError as error:
+        return [Finding(group, f"{group} libraries", False, str(error), fix)]
+
+
+def _call_apart(function: str) -> Any:
+    """What "module:function" returns in a new process. The answer goes by file, as libraries print what they like."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
+        answer = Path(folder, "answer.json")
+        command = [sys.executable, "-P", "-m", __name__, function, str(answer)]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        try:
+            status = subprocess.run(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=environment, timeout=TIMEOUT_S
+            ).returncode
+        except subprocess.TimeoutExpired:
+            raise OtfsError(f"hung: no answer within {TIMEOUT_S:g} s") from None
+        if not answer.exists():
+            output.seek(0)
+            last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
+            cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+            raise OtfsError(": ".join([f"crashed ({cause})", *last_words]))
+        outcome = json.loads(answer.read_text())
+    if "error" in outcome:
+        raise OtfsError(outcome["error"])
+    return outcome["result"]
+
+
+def _packages() -> list[tuple[str, bool, str, str]]:
+    findings = []
+    for name in (*_REQUIRED, *_OPTIONAL):
+        label = f"{name} (optional)" if name in _OPTIONAL else name
+        try:
+            importlib.import_module(name)
+            findings.append((label, True, importlib.metadata.version(name), ""))
+        except Exception as error:
+            absent = isinstance(error, ModuleNotFoundError) and error.name == name
+            fix = f"pip install {name}" if absent else f"pip install --force-reinstall {name}"
+            findings.append((label, False, "not installed" if absent else str(error), fix))
+    return findings
+
+
+def _answer(function: str, path: str) -> None:
+    module, name = function.split(":")
+    try:
+        call: Callable[[], Any] = getattr(importlib.import_module(module), name)
+        outcome = {"result": call()}
+    except Exception as error:
+        outcome = {"error": str(error) or type(error).__name__}
+    Path(path).write_text(json.dumps(outcome))
+    os._exit(0)  # a driver's own exit handlers can hang as well
+
+
+if __name__ == "__main__":
+    _answer(*sys.argv[1:])
