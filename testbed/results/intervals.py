@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from dsp.arrays import Integers, Real
 
@@ -21,6 +21,7 @@ Counts = tuple[ArrayLike, ArrayLike]
 _TAIL = 0.025
 _RESAMPLES = 2000
 _MAX_UNITS = 1024
+_RARE_LOG_VARIANCE = 1.0  # Assumed of log(errors) in a unit while few units have any.
 
 
 @dataclass(frozen=True)
@@ -35,29 +36,20 @@ class Gain:
 def error_rate_interval(errors: ArrayLike, trials: ArrayLike, *, unseen: float) -> tuple[float, float]:
     """The interval of sum(errors) / sum(trials), both [units].
 
-    Each end is resampled with one more unit than was seen: as bad (or good) as the worst (best) one, or as Student's t
-    predicts for a new unit if that lies further out. The bad unit has at least `unseen` errors, the size of one error
-    event, which is what bounds a rate with no errors. For units that are wholly right or wholly wrong this is the
-    Clopper-Pearson interval, and it is never narrower than that of independent trials.
+    Each end is resampled with one more unit than was seen, a good one or a bad one. The bad one has at least `unseen`
+    errors, the size of one error event, which is what bounds a rate with no errors. For units that are wholly right or
+    wholly wrong this is the Clopper-Pearson interval, and it is never narrower than that of independent trials.
     """
     wrong, tried = _units(errors, trials)
     if not tried.size:
         return 0.0, 1.0
-    rate, size, count = wrong.sum() / tried.sum(), tried.mean(), tried.size
     low, high = _clopper_pearson(wrong.sum(), tried.sum())
     if np.max(np.asarray(trials)) == 1:
         return low, high
-    excess = wrong - rate * tried
-    spread = excess.std(ddof=1) if count > 1 else wrong[0]
-    reach = stdtrit(max(count - 1, 1), 1 - _TAIL) * spread * math.sqrt(1 + 1 / count)
-    best = max(rate * size + min(excess.min(), -reach), 0)
-    worst = min(max(rate * size + max(excess.max(), reach), unseen), size)
-
     order = np.lexsort((tried, wrong))
-    extra = _weights()[-1]
-    seen, total = _resampled(wrong[order]), _resampled(tried[order]) + extra * size
-    low = min(low, np.quantile((seen + extra * best) / total, _TAIL))
-    high = max(high, np.quantile((seen + extra * worst) / total, 1 - _TAIL), 1 - _TAIL ** (unseen / tried.sum()))
+    hopeful, wary = _resampled_rates(wrong[order], tried[order], unseen)
+    low = min(low, np.quantile(hopeful, _TAIL))
+    high = max(high, np.quantile(wary, 1 - _TAIL), 1 - _TAIL ** (unseen / tried.sum()))
     return float(low), float(min(high, 1))
 
 
@@ -90,17 +82,8 @@ def gain_at(x_db: ArrayLike, reference: Sequence[Counts], other: Sequence[Counts
     if len(found) < 2:
         return None
     value_db = found[0] - found[1]
-    order = _measured(x, np.fmax(*rates.T))
-    around = order[np.concatenate([np.searchsorted(x[order], found), np.searchsorted(x[order], found, "right") - 1])]
-    if any(pairs[point].shape[1] < 2 for point in around):
-        return Gain(value_db, -math.inf, math.inf)
-
-    # Each point takes the table's resamples in another order, which makes its weights independent of the others'.
-    resampled = np.stack([np.roll(_resampled_log_rates(pairs[point]), point, axis=1) for point in order], axis=-1)
-    (first_low, first_high), (second_low, second_high) = (
-        _crossing_bounds(x[order], logs - math.log(target_ber), at)
-        for logs, at in zip(resampled, found, strict=True)
-    )
+    first_low, first_high = _resampled_crossings(x, [pair[:2] for pair in pairs], target_ber, found[0])
+    second_low, second_high = _resampled_crossings(x, [pair[2:] for pair in pairs], target_ber, found[1])
     low_db = np.quantile(first_low - second_high, _TAIL, method="lower")
     high_db = np.quantile(first_high - second_low, 1 - _TAIL, method="higher")
     return Gain(value_db, min(float(low_db), value_db), max(float(high_db), value_db))
@@ -124,9 +107,31 @@ def _weights() -> Real:
     return np.random.default_rng(0).permuted(np.tile(quantiles, (_MAX_UNITS + 1, 1)), axis=1)
 
 
-def _resampled(counts: Real) -> Real:
-    """Weighted sums [resamples]; by einsum, as the rounding of BLAS depends on its threads."""
-    return np.einsum("u,ur->r", counts, _weights()[: counts.size])
+def _resampled_rates(errors: Real, trials: Real, unseen: float) -> Real:
+    """[2, resamples]: with an unseen good unit, and with an unseen bad one."""
+    weights, extra = _weights()[: errors.size], _weights()[-1]
+    # einsum, because the rounding of BLAS depends on its threads.
+    wrong, tried = (np.einsum("u,ur->r", counts, weights) for counts in (errors, trials))
+    return (wrong + np.outer(_unseen_errors(errors, trials, unseen), extra)) / (tried + extra * trials.mean())
+
+
+def _unseen_errors(errors: Real, trials: Real, unseen: float) -> tuple[float, float]:
+    """The errors of a good and a bad unit of mean size: the extremes seen, or what Student's t predicts if further."""
+    mean, size, count = errors.mean(), trials.mean(), errors.size
+    excess = errors - mean * trials / size
+    reach = _prediction(count, count - 1) * (excess.std(ddof=1) if count > 1 else mean)
+    worst = max(mean + max(excess.max(), reach), unseen)
+    if errors.any():
+        # Deep fades give the counts a long tail, which shows in their logarithms before it shows in their extremes.
+        logs = np.log(errors[errors > 0])
+        spread = math.sqrt(logs.var() + _RARE_LOG_VARIANCE * (1 / logs.size - 1 / count))
+        worst = max(worst, min(math.exp(logs.mean() + _prediction(logs.size, logs.size + 3) * spread), size / 2))
+    return max(mean + min(excess.min(), -reach), 0), min(worst, size)
+
+
+def _prediction(count: int, freedom: int) -> float:
+    """Standard deviations from the mean of `count` values within which the next one falls."""
+    return stdtrit(max(freedom, 1), 1 - _TAIL) * math.sqrt(1 + 1 / count)
 
 
 def _clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
@@ -145,16 +150,14 @@ def _measured(x_db: Real, rates: Real) -> Integers:
     return order[np.isfinite(x_db[order]) & np.isfinite(rates[order])]
 
 
-def _resampled_log_rates(pair: Real) -> Real:
-    """[2, resamples], spread out as Student's t asks of so few units; -inf for a curve with no errors here."""
-    count = pair.shape[1]
-    widening = stdtrit(count - 1, _TAIL) / ndtri(_TAIL) * math.sqrt((count + 1) / (count - 1)) if count > 1 else 0
-    logs = np.full((2, _RESAMPLES), -np.inf)
-    for log, (errors, trials) in zip(logs, pair.reshape(2, 2, count), strict=True):
-        if errors.any():
-            centre = math.log(_rate(errors, trials))
-            log[:] = centre + widening * (np.log(_resampled(errors) / _resampled(trials)) - centre)
-    return logs
+def _resampled_crossings(x_db: Real, counts: list[Real], target: float, near_db: float) -> tuple[Real, Real]:
+    """The earliest and the latest crossing of each resampled curve. `counts` has [2, units] for each point."""
+    order = _measured(x_db, np.array([_rate(*point) for point in counts]))
+    # Each point takes the table's resamples in another order, which makes its weights independent of the others'.
+    rates = [np.roll(_resampled_rates(counts[point][0], counts[point][1], 0), point, axis=1) for point in order]
+    with np.errstate(divide="ignore"):
+        hopeful, wary = np.log(np.stack(rates, axis=-1) / target)
+    return _crossing_bounds(x_db[order], hopeful, near_db)[0], _crossing_bounds(x_db[order], wary, near_db)[1]
 
 
 def _crossing_bounds(x_db: Real, heights: Real, near_db: float) -> tuple[Real, Real]:
