@@ -8,7 +8,7 @@ from testbed.campaign.spelling import shown
 MAX_FRAME_CELLS = 2**18
 MAX_BURST_SAMPLES = 2**22
 
-_PREAMBLE_SAMPLES = 320
+_PREAMBLE_SAMPLES = 400  # As in dsp.frame, which is too slow to import for reading a file.
 _URI_KEYS = ("radio.uri", "radio.tx_uri", "radio.rx_uri")
 
 
@@ -69,12 +69,12 @@ def check_signal(campaign: Campaign) -> None:
             f"radio.oversampling = {radio.oversampling} leaves {shown(room_hz)} Hz either way. Raise the oversampling.",
             "radio.offset_hz",
         )
-    slot = frame.symbols * (frame.subcarriers + frame.prefix)
-    if frame.layout == "air":
-        slot += _PREAMBLE_SAMPLES + (frame.gap or 0)
+    symbol = frame.subcarriers + frame.prefix
+    gap = max(240, 3 * symbol) if frame.gap is None else frame.gap
+    slot = _PREAMBLE_SAMPLES * (frame.layout == "air") + frame.symbols * symbol + gap
     if (samples := slot * len(frame.waveforms) * (frame.burst_frames or 1) * radio.oversampling) > MAX_BURST_SAMPLES:
         raise Refusal(
-            f"the burst has at least {samples:,} samples at the radio's rate; the limit is {MAX_BURST_SAMPLES:,}. "
+            f"the burst has {samples:,} samples at the radio's rate; the limit is {MAX_BURST_SAMPLES:,}. "
             "Lower frame.burst_frames, radio.oversampling or the size of the frame.",
             "frame.burst_frames",
             "radio.oversampling",

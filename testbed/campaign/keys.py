@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from testbed.campaign.schema import Campaign
-from testbed.campaign.spelling import nearest, shown
-from testbed.campaign.values import Table
+from testbed.campaign.spelling import fold, nearest, shown
+from testbed.campaign.values import Table, first_problem
 from testbed.errors import InputError
 
 TABLES: dict[str, type[Table]] = {
@@ -37,11 +37,6 @@ def split_key(key: str) -> list[str]:
         double[1:-1].replace('\\"', '"') if double else single or bare.strip()
         for double, single, bare in _KEY_PART.findall(key)
     ]
-
-
-def fold(key: str) -> str:
-    """The usual spelling of a key: lower case, with underscores."""
-    return re.sub(r"[\s-]", "_", key.strip().lower())
 
 
 def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,21 +77,15 @@ def _validated(table: str, values: Mapping[str, Any]) -> Table:
     try:
         return TABLES.get(table, Campaign).model_validate(values)
     except ValidationError as errors:
-        error = errors.errors()[-1] if errors.errors()[0]["type"] == "literal_error" else errors.errors()[0]
-    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    if error["type"] == "too_short":
-        cause = "must not be empty"
+        name, cause = first_problem(errors)
     cause += "" if cause.endswith((".", "?")) else "."
-    if not error["loc"]:
-        named = [f"{table}.{name}" for name in values if name in cause]
-        raise Refusal(f"[{table}] {cause}", *named, table)
-    name = str(error["loc"][0])
-    key = f"{table}.{name}" if table else name
-    value = values.get(name)
-    if isinstance(value, list) and len(value) > 1 and cause.startswith(("must be a number", "must be one of")):
-        cause = f'takes one value. To try several, put "{key}" = {shown(value)} under [sweep].'
-    joint = " " if cause.startswith(("must ", "is ", "has ", "takes ")) else ": "
-    raise Refusal(f"{key} = {shown(value)}{joint}{cause}", key)
+    if name is None:
+        named = [key for key in re.findall(r"\w+\.\w+", cause) if key in KEYS]
+        raise Refusal(cause, *named, *(f"{table}.{given}" for given in values), table)
+    key, value = f"{table}.{name}" if table else name, values.get(name)
+    if isinstance(value, list) and len(value) > 1 and cause.startswith(" must be"):
+        cause = f' takes one value. To try several, put "{key}" = {shown(value)} under [sweep].'
+    raise Refusal(f"{key} = {shown(value)}{cause}", key)
 
 
 def _leaves(parts: list[str], value: Any) -> Iterator[tuple[str, Any]]:

@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from testbed.campaign.checks import check_link, check_signal
-from testbed.campaign.keys import KEYS, Refusal, flatten, fold, split_key, with_values
+from testbed.campaign.keys import KEYS, Refusal, flatten, split_key, with_values
 from testbed.campaign.metadata import MAX_METADATA_DEPTH, read_metadata
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.reading import read_toml
 from testbed.campaign.schema import Campaign
-from testbed.campaign.spelling import shown
-from testbed.campaign.sweep import points, read_sweep
+from testbed.campaign.spelling import fold, shown
+from testbed.campaign.sweep import expand, points, read_sweep
 from testbed.errors import InputError
 
 _RADIO_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": None}
@@ -102,9 +103,11 @@ def _merged(table: Any, path: list[str], value: Any) -> dict[str, Any]:
 def _resolved(draft: _Draft, emulator: bool) -> Campaign:
     radio = with_values(Campaign(), {key: value for key, value in draft.values.items() if key.endswith("uri")}).radio
     defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
-    base = with_values(Campaign(), defaults | draft.values)
+    if draft.values.get("channel.paths") or "channel.paths" in draft.sweep:
+        defaults = {key: value for key, value in defaults.items() if key != "channel.model"}
+    base = _base(defaults | draft.values, draft)
     try:
-        campaign = base.model_copy(update={"sweep": read_sweep(draft.sweep, base)})
+        campaign = base.model_copy(update={"sweep": read_sweep(expand(draft.sweep), base)})
         grid = points(campaign)
     except Refusal as refusal:
         raise _in_sweep(refusal, str(refusal), draft) from None
@@ -118,6 +121,16 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
             where = ", ".join(f"{key} = {shown(value)}" for key, value in point.values.items())
             raise _in_sweep(refusal, f"at the point {where}: {refusal}" if blamed else str(refusal), draft) from None
     return campaign.model_copy(update={"metadata": read_metadata(draft.metadata)})
+
+
+def _base(values: dict[str, Any], draft: _Draft) -> Campaign:
+    """The campaign without its sweep. A table may be whole only with its swept keys, which then get a first value."""
+    try:
+        return with_values(Campaign(), values)
+    except Refusal as refusal:
+        with suppress(Refusal):
+            return with_values(Campaign(), {key: series[0] for key, series in expand(draft.sweep).items()} | values)
+        raise refusal from None
 
 
 def _in_sweep(refusal: Refusal, message: str, draft: _Draft) -> Refusal:

@@ -6,9 +6,9 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from testbed.campaign.keys import KEYS, Refusal, flatten, fold, split_key
-from testbed.campaign.spelling import shown
-from testbed.campaign.values import alternatives, choices, item_type, plain
+from testbed.campaign.keys import KEYS, Refusal, flatten, split_key
+from testbed.campaign.spelling import fold, shown
+from testbed.campaign.values import is_table, item_type, plain, takes_text
 from testbed.errors import InputError
 
 Overrides = Sequence[str] | Mapping[str, Any]
@@ -36,12 +36,12 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
 
 def is_series(key: str, value: Any) -> bool:
     """Whether this is several values for the key, and not one value that happens to be a list."""
-    value = plain(value)
+    value, item = plain(value), item_type(KEYS[key].annotation)
     if not isinstance(value, list | tuple):
-        return isinstance(value, Mapping | range)
+        return isinstance(value, Mapping | range) and not is_table(item)
     if key == "frame.code":
-        return not all(str(item).isdigit() for item in value)
-    return not item_type(KEYS[key].annotation) or any(isinstance(item, list | tuple) for item in value)
+        return not all(str(part).isdigit() for part in value)
+    return not item or any(isinstance(part, list | tuple) for part in value)
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -58,7 +58,7 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, parsed
     if value.startswith("[") and value.endswith("]"):
         return name, _items(value[1:-1])
-    if "," not in value or key == "frame.code" or value.startswith("{"):
+    if "," not in value or key.endswith("frame.code") or value.startswith("{"):
         return name, value
     items = _items(value)
     if key in KEYS and is_series(key, items) and re.fullmatch(r"[-+]?\d+,\d[^,]*", value):
@@ -69,8 +69,8 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 
 def _takes_free_text(key: str) -> bool:
-    annotation = KEYS[key].annotation if key in KEYS else None
-    return str in alternatives(annotation) and not choices(annotation) and key not in ("frame.code", "channel.model")
+    key = key.removeprefix("sweep.")
+    return key in KEYS and takes_text(KEYS[key].annotation) and key not in ("frame.code", "channel.model")
 
 
 def _items(text: str) -> list[Any]:

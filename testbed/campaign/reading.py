@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from testbed.campaign.keys import fold, split_key
+from testbed.campaign.keys import split_key
+from testbed.campaign.spelling import fold
 from testbed.errors import InputError
 
 MAX_FILE_BYTES = 2**20

@@ -55,7 +55,7 @@ def read_choice(value: Any, choices: Sequence[str]) -> str:
 
 
 def read_code(value: Any) -> str:
-    """ "133,171" from that text, "(133, 171)" or [133, 171]; or "none"."""
+    """A code's name: "133,171" from that text, "(133, 171)" or [133, 171]; or "none"."""
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     if _bare(text) in ("none", "uncoded"):
         return "none"
@@ -78,6 +78,11 @@ def read_uri(value: str) -> str:
     meant = "soapy" if "=" in scheme else "pluto" if scheme in ("ip", "usb", "serial") else None
     advice = f". Did you mean {shown(f'{meant}:{value.strip()}')}?" if meant else ""
     raise ValueError(f'must be "loopback", "pluto:" and a libiio URI, or "soapy:" and device arguments{advice}')
+
+
+def fold(key: str) -> str:
+    """The usual spelling of a key: lower case, with underscores."""
+    return re.sub(r"[\s-]", "_", key.strip().lower())
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

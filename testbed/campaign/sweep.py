@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from testbed.campaign.keys import Refusal, fold, value_of, with_values
+from testbed.campaign.keys import Refusal, value_of, with_values
 from testbed.campaign.schema import Campaign
-from testbed.campaign.spelling import read_number, shown
-from testbed.campaign.values import plain
+from testbed.campaign.spelling import fold, read_number, shown
+from testbed.campaign.values import Table, plain
 
 MAX_POINTS = 10_000
 
@@ -39,17 +39,21 @@ def points(campaign: Campaign) -> list[Point]:
     """The sweep's grid, the last key changing fastest. With no sweep, the one point."""
     base = campaign.model_copy(update={"sweep": {}})
     grid = (dict(zip(campaign.sweep, values, strict=True)) for values in itertools.product(*campaign.sweep.values()))
-    return [Point(index, values, with_values(base, values)) for index, values in enumerate(grid)]
+    return [Point(index, _as_data(values), with_values(base, values)) for index, values in enumerate(grid)]
 
 
-def read_sweep(given: Mapping[str, Any], base: Campaign) -> dict[str, tuple[Any, ...]]:
-    """Each key's values, read as the key itself reads them."""
+def expand(given: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
+    """Each swept key's values as typed, with ranges written out."""
     series = {key: _series(key, plain(values)) for key, values in given.items()}
     if (count := math.prod(map(len, series.values()))) > MAX_POINTS:
         sizes = " x ".join(f"{len(values):,} of {key}" for key, values in series.items())
         raise Refusal(f"the sweep has {count:,} points ({sizes}); the limit is {MAX_POINTS:,}.", *series)
-    first = {key: values[0] for key, values in series.items()}
-    base = with_values(base, first)
+    return series
+
+
+def read_sweep(series: Mapping[str, Sequence[Any]], base: Campaign) -> dict[str, tuple[Any, ...]]:
+    """Each key's values, read as the key itself reads them."""
+    base = with_values(base, {key: values[0] for key, values in series.items()})
     sweep = {}
     for key, values in series.items():
         read: dict[Any, None] = {}
@@ -61,11 +65,23 @@ def read_sweep(given: Mapping[str, Any], base: Campaign) -> dict[str, tuple[Any,
     return sweep
 
 
+def _as_data(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Lists of tables, such as channel.paths, as JSON would hold them."""
+    return {
+        key: [item.model_dump(exclude_none=True) for item in value]
+        if isinstance(value, tuple) and any(isinstance(item, Table) for item in value)
+        else value
+        for key, value in values.items()
+    }
+
+
 def _series(key: str, values: Any) -> Sequence[Any]:
     if key in UNSWEPT:
         raise Refusal(f"{key} cannot be swept: {UNSWEPT[key]}.", key)
     if isinstance(values, Mapping):
         return _range(key, values)
+    if isinstance(values, range) and values[MAX_POINTS:]:
+        raise _too_long(key)
     if not isinstance(values, list | tuple | range):
         return [values]
     if not values:
@@ -85,9 +101,13 @@ def _range(key: str, table: Mapping[str, Any]) -> list[float]:
         )
     count = math.floor((stop - start) / step + Fraction(1, 10**9)) + 1
     if count > MAX_POINTS:
-        raise Refusal(f"the range of {key} has more than {MAX_POINTS:,} points, which is the limit.", key)
+        raise _too_long(key)
     values = (start + index * step for index in range(count))
     return [int(value) if value.denominator == 1 else float(value) for value in values]
+
+
+def _too_long(key: str) -> Refusal:
+    return Refusal(f"the range of {key} has more than {MAX_POINTS:,} points, which is the limit.", key)
 
 
 def _exact(key: str, name: str, value: Any) -> Fraction:

@@ -1,13 +1,14 @@
 """The base of every campaign table, and the types of its values."""
 
 import os
+from collections.abc import Mapping
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
-from testbed.campaign.spelling import read_choice, read_code, read_integer, read_number, read_uri, shown
+from testbed.campaign.spelling import fold, nearest, read_choice, read_code, read_integer, read_number, read_uri, shown
 
 
 class Table(BaseModel):
@@ -59,17 +60,44 @@ def choices(annotation: Any) -> list[str]:
     return [word for word in words if isinstance(word, str)]
 
 
+def takes_text(annotation: Any) -> bool:
+    """Whether the key takes any text, not just certain words."""
+    return str in alternatives(annotation)
+
+
+def is_table(annotation: Any) -> bool:
+    """Whether the value is a table with keys of its own."""
+    return annotation in Table.__subclasses__()
+
+
+def first_problem(errors: ValidationError) -> tuple[str | None, str]:
+    """The key at fault (None for a rule of the whole table), and a cause that can follow "key = value"."""
+    error, *others = errors.errors()
+    if others and error["type"] == "literal_error":  # A list, given where one word would also do.
+        error = others[0]
+    causes = {
+        "missing": "must be given",
+        "too_short": "must not be empty",
+        "too_long": f"must not have more than {error.get('ctx', {}).get('max_length')} items",
+    }
+    cause = causes.get(error["type"], error["msg"].removeprefix("Value error, ").replace("Input should", "must"))
+    joint = " " if cause.startswith(("must ", "is ", "has ")) else ": "
+    return (str(error["loc"][0]), joint + cause) if error["loc"] else (None, cause)
+
+
 def _read(key: str, value: Any, annotation: Any) -> Any:
     kinds = alternatives(annotation)
     if NoneType in kinds and _means_unset(value, is_text=str in kinds and key != "profile"):
         return None
     if item := item_type(annotation):
-        if isinstance(value, str) and "," in value:
+        if isinstance(value, str) and "," in value and choices(item):
             value = value.split(",")
         if isinstance(value, list | tuple):
             return _read_list(key, value, item)
         if all(get_origin(kind) is tuple or kind is NoneType for kind in kinds):
             return _read_list(key, [value], item)
+    if is_table(annotation):
+        return _read_table(value, annotation)
     if words := choices(annotation):
         return read_choice(value, words)
     if float in kinds:
@@ -93,6 +121,23 @@ def _read_list(key: str, values: list[Any] | tuple[Any, ...], item: Any) -> tupl
         if choices(item) and items[-1] in items[:-1]:
             raise ValueError(f"has {shown(items[-1])} twice")
     return tuple(items)
+
+
+def _read_table(value: Any, table: type[Table]) -> Table:
+    if isinstance(value, table):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a table with the keys {', '.join(table.model_fields)}")
+    given = {fold(str(name)): item for name, item in value.items()}
+    if len(given) < len(value):
+        raise ValueError("has a key twice, in different spellings")
+    for name in sorted(given.keys() - table.model_fields.keys()):
+        raise ValueError(f"has the unknown key {shown(name)}. The nearest is {nearest(name, table.model_fields, 0)}")
+    try:
+        return table.model_validate(given)
+    except ValidationError as errors:
+        key, cause = first_problem(errors)
+        raise ValueError(f"is wrong: {key or ''}{cause}") from None
 
 
 def _means_unset(value: Any, is_text: bool) -> bool:

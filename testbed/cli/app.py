@@ -15,6 +15,7 @@ from testbed.cli.output import warnings_shown
 COMMANDS: dict[str, str] = {
     # Measuring: run, decode, report, simulate.
     # Preparing: init, generate, transmit, record.
+    "init": "init:init",
     # Radios: calibrate, emulate, doctor.
     "doctor": "doctor:doctor",
     # Stores: import, export, info, verify.

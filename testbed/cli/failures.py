@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import typer
 
-from testbed.cli.output import note
+from testbed.cli.output import ClosedOutput, note
 from testbed.errors import InputError, OtfsError
 
 _WRONG_PATH = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
@@ -30,26 +30,16 @@ def reported() -> Iterator[None]:
     """Turn whatever goes wrong inside into a message on standard error and an exit."""
     try:
         yield
-        sys.stdout.flush()
+    except ClosedOutput:
+        raise SystemExit(1) from None
     except (typer.Exit, typer.Abort, typer.BadParameter):
         raise
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("OTFS_TRACEBACK", "0") not in ("", "0"):
             traceback.print_exc()
-        _release_stdout()
-        if isinstance(error, BrokenPipeError):
-            raise SystemExit(1) from None
         message, status = _explain(error)
         note("\n".join([message, *getattr(error, "__notes__", ())]))
         raise SystemExit(status) from None
-
-
-def _release_stdout() -> None:
-    """Discard a standard output that is closed or full, or Python would complain about it again on exit."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _explain(error: BaseException) -> tuple[str, int]:

@@ -6,12 +6,13 @@ Nothing here reads markup, and control characters are shown as escapes, so users
 import json
 import logging
 import math
+import os
 import re
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any, TextIO
 
@@ -22,19 +23,27 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMBER = re.compile(r"[<>~\[(]?\s*[-+]?(\.?\d|inf\b|nan\b).*|-?")
 
 
+class ClosedOutput(BrokenPipeError):
+    """Nobody reads standard output any more, as after `otfs ... | head`."""
+
+
 def print_json(result: Mapping[str, Any]) -> None:
     """One line of strict JSON. NaN and infinities become null; NumPy values and paths are converted."""
-    print(json.dumps(_strict(result), allow_nan=False), flush=True)
+    print_text(json.dumps(_strict(result), allow_nan=False))
 
 
 def print_text(text: str = "") -> None:
     """Lines of the result, never wrapped."""
-    _write(text, sys.stdout)
+    try:
+        _write(text, sys.stdout)
+    except BrokenPipeError:
+        raise ClosedOutput from None
 
 
 def note(text: str) -> None:
-    """Lines that are no part of the result, on standard error."""
-    _write(text, sys.stderr)
+    """Lines that are no part of the result, on standard error. A measurement goes on if nobody reads them."""
+    with suppress(OSError):
+        _write(text, sys.stderr)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, title: str | None = None) -> None:
@@ -152,7 +161,12 @@ def _strict(value: Any) -> Any:
 
 def _write(text: str, stream: TextIO) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(_visible(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(_visible(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError:
+        # Closed or full. Python would complain again on exit, when it flushes what is left.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
 
 
 def _visible(text: str) -> str:
