@@ -14,7 +14,7 @@ DEFAULT_KERNEL_BUFFERS = 4
 _MIN_TX_SAMPLES = 1024
 _MAX_KERNEL_BUFFERS = 64
 _QUEUE_S = 0.3  # how long the kernel's queue should last, which is the time there is to read the overflow register
-_SETTLING_S = 1e-3
+_SETTLING_S, _MIN_SETTLING_SAMPLES = 1e-3, 4096
 
 
 def dac_words(waveform: Complex) -> Complex:
@@ -39,7 +39,7 @@ def plan_block(count: int, sample_rate_hz: float) -> tuple[int, int, int]:
     if count < 1:
         raise InputError(f"A capture needs at least one sample, not {count}.")
     _check_fits(count, MAX_SAMPLES, "A capture")
-    settling = min(round(_SETTLING_S * sample_rate_hz), MAX_SAMPLES - count)
+    settling = min(max(round(_SETTLING_S * sample_rate_hz), _MIN_SETTLING_SAMPLES), MAX_SAMPLES - count)
     queue = _QUEUE_S * sample_rate_hz
     size = max(settling + count, math.ceil(queue / _MAX_KERNEL_BUFFERS))
     size += size % 2
