@@ -1,0 +1,49 @@
+"""What the iterative receiver is given."""
+
+from dataclasses import dataclass, replace
+
+from dsp.arrays import Complex, Integers, Mask, Real
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """The campaign's [receiver] table for one detector, in samples rather than seconds."""
+
+    detector: str
+    feedback: str
+    ofdm_llrs: str
+    csi: str
+    iterations: int
+    max_delay: float  # samples
+    max_doppler: float  # cycles a sample
+    dd_taps: int | None = None
+    sphere_group: int = 1
+    rx_window: str = "rectangular"
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Demodulated frames that share one noise level, scaled to unit mean power.
+
+    Unless `channel` is given, the channel's delays lie evenly about zero.
+    """
+
+    received: Complex  # [frames, symbols, carriers]
+    noise: Real  # [carriers]
+    distortion: float = 0.0  # error that grows with the signal, as a share of it: ICI, clipping, IQ image
+    phase_step: float = 0.0  # variance of the oscillators' phase from one symbol to the next, rad^2
+    channel: Complex | None = None  # the simulator's truth, for csi = "perfect"
+
+    def select(self, frames: Integers | Mask | slice) -> "Observation":
+        channel = None if self.channel is None else self.channel[frames]
+        return replace(self, received=self.received[frames], channel=channel)
+
+    @property
+    def signal(self) -> float:
+        """Mean signal power of a cell."""
+        return max(1 - float(self.noise.mean()), 0.01)
+
+    @property
+    def disturbance(self) -> Real:
+        """Noise and distortion [carriers]. The floor keeps float32 in range when there is neither."""
+        return self.noise + (self.distortion * self.signal + 1e-7)

@@ -1,0 +1,85 @@
+"""The two-dimensional Slepian subspace of all channels within a largest delay and Doppler shift."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complex, Integers, Real
+from dsp.frame import FrameFormat
+from dsp.receiver.observation import ReceiverSettings
+
+DELAY_MARGIN = 1.5  # samples each way, for the timing estimate's error and the radios' filters
+DOPPLER_MARGIN = 0.002  # of the subcarrier spacing, for what is left of the carrier offset
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """g = time @ c @ frequency.T has unit power and a flat scattering function if c is white with unit variance.
+
+    Both bases are real, since delays and Doppler shifts lie evenly about zero.
+    """
+
+    time: Real  # [symbols, time dimensions]
+    frequency: Real  # [carriers, frequency dimensions]
+
+    @property
+    def size(self) -> int:
+        return self.time.shape[1] * self.frequency.shape[1]
+
+    @functools.cached_property
+    def strengths(self) -> Real:
+        """Each coefficient's share of the channel's power [size]."""
+        return np.outer(np.mean(self.time**2, axis=0), np.mean(self.frequency**2, axis=0)).ravel()
+
+    @functools.cached_property
+    def _single(self) -> tuple[Real, Complex]:
+        return self.time.astype(np.float32), self.frequency.astype(np.complex64)
+
+    def project(self, grid: Complex) -> Complex:
+        """Inner products [frames, size] of grids [frames, symbols, carriers] with the basis."""
+        time, frequency = self._single
+        narrow = (time.T @ np.ascontiguousarray(grid, np.complex64).view(np.float32)).view(np.complex64)
+        return (narrow.reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)
+
+    def expand(self, coefficients: Complex) -> Complex:
+        """The grids [frames, symbols, carriers] of coefficients [frames, size]."""
+        time, frequency = self._single
+        narrow = coefficients.astype(np.complex64).reshape(-1, frequency.shape[1]) @ frequency.T
+        return (time @ narrow.reshape(len(coefficients), time.shape[1], -1).view(np.float32)).view(np.complex64)
+
+    def gram(self, time_grams: Real | Complex) -> Real | Complex:
+        """The basis' Gram matrix [..., size, size], given that of `time` on each carrier [..., dims, dims, carriers]."""
+        blocks = (time_grams[..., None, :] * self.frequency.T) @ self.frequency
+        return blocks.swapaxes(-3, -2).reshape(*time_grams.shape[:-3], self.size, self.size)
+
+    def weighted_gram(self, weights: Real) -> Real | Complex:
+        """The Gram matrix under weights [..., symbols, carriers]."""
+        dims = self.time.shape[1]
+        pairs = (self.time[:, :, None] * self.time[:, None, :]).reshape(len(self.time), -1)
+        return self.gram((pairs.T @ weights.astype(np.float64)).reshape(*weights.shape[:-2], dims, dims, -1))
+
+
+def channel_subspace(form: FrameFormat, settings: ReceiverSettings, snr: float) -> Subspace:
+    """The subspace, less the dimensions that lie far below the noise at this SNR."""
+    return _subspace(form, settings.max_delay, settings.max_doppler, math.ceil(2 * math.log10(max(snr, 1))))
+
+
+@functools.lru_cache(maxsize=64)
+def _subspace(form: FrameFormat, max_delay: float, max_doppler: float, half_decades: int) -> Subspace:
+    spec = form.spec
+    doppler_band = 2 * (max_doppler + DOPPLER_MARGIN / spec.subcarriers) * spec.symbol_samples
+    time = _slepian(np.arange(spec.symbols), doppler_band)
+    frequency = _slepian(form.carriers, (max_delay + 2 * DELAY_MARGIN) / spec.subcarriers)
+    time_power, frequency_power = np.sum(time**2, axis=0), np.sum(frequency**2, axis=0)
+    least = 0.05 / 10 ** (half_decades / 2)
+    return Subspace(
+        time[:, time_power * frequency_power.max() > least], frequency[:, frequency_power * time_power.max() > least]
+    )
+
+
+def _slepian(positions: Integers, band: float) -> Real:
+    """A square root of the covariance of a process that fills `band` cycles a step evenly."""
+    values, vectors = np.linalg.eigh(np.sinc(min(band, 1) * (positions[:, None] - positions)))
+    return vectors * np.sqrt(np.maximum(values, 0))
