@@ -18,7 +18,8 @@ _MARGIN = 6  # blocks of a preamble that may lie outside the samples
 _FLOATS = 2 * SHORT_PERIOD
 _TILE = 256
 
-# Periodicity is about SNR / (1 + SNR) on a preamble, and 0.07 +- 0.02 on noise.
+# The short part's periodicity is about SNR / (1 + SNR); noise or data give 0.08 +- 0.03. The long period is no part of
+# this test, because every cyclic prefix has it.
 _LEAST_PERIODICITY = 0.16
 _LEAST_CONTRAST = 0.06
 _PEAK_REACH = 6
@@ -31,7 +32,11 @@ def find_candidates(samples: Complex) -> tuple[Integers, Real]:
     """Likely starts, good to about 16 samples, and their carrier offsets in cycles a sample, modulo 1/16."""
     products = _block_products(samples.view(np.float32))
     blocks, sums = _pick_peaks(products)
-    return (blocks - _MARGIN) * SHORT_PERIOD, _TRIAL_CFO[np.argmax((sums @ _TRIAL_TURNS).real, axis=1)]
+    # One offset must explain the phases at all lags.
+    short_fit = (sums[:, :-1] @ _TRIAL_TURNS[:-1]).real
+    best = np.argmax(short_fit + (sums[:, -1:] * _TRIAL_TURNS[-1]).real, axis=1)
+    keep = short_fit[np.arange(len(best)), best] > _LEAST_PERIODICITY * _SHORT_PAIRS
+    return (blocks[keep] - _MARGIN) * SHORT_PERIOD, _TRIAL_CFO[best[keep]]
 
 
 @kernel
@@ -98,7 +103,7 @@ def _pick_peaks(products: Real) -> tuple[Integers, Complex]:
     peaks = np.empty(places, np.int64)
     count = 0
     for n in range(places):
-        likely = periodicity[n] > _LEAST_PERIODICITY and contrast[n] > _LEAST_CONTRAST
+        likely = short[n] > _LEAST_PERIODICITY * _SHORT_PAIRS and contrast[n] > _LEAST_CONTRAST
         if likely and contrast[n] >= contrast[max(n - _PEAK_REACH, 0) : n + _PEAK_REACH + 1].max():
             peaks[count] = n
             count += 1

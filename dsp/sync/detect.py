@@ -21,12 +21,13 @@ _COARSE_ADVANCE = 16  # half the long guard
 _FINE_ADVANCE = 6
 _LOUDEST_CELL = 4.0  # times the median cell: a tone counts for no more
 _STRONG_PATH = 0.2  # of the strongest
-_PATH_OVER_NOISE = 6.0
+_PATH_OVER_NOISE = 8.0
 
 # Noise gives a strength of 0.13 +- 0.03, a compactness of 0.27 +- 0.06 and an agreement of 0.08 +- 0.08.
 _LEAST_STRENGTH = 0.31
 _LEAST_COMPACTNESS = 0.48
 _LEAST_AGREEMENT = 0.25
+_MOST_DIFFERENCE = 0.55
 _LEAST_DISTANCE = 160
 
 
@@ -75,7 +76,10 @@ def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
     strength = spans.max(axis=1)
     compactness = strength / profile.sum(axis=1)
 
-    channel = (response * _SPANS.T[spans.argmax(axis=1)]) @ _TO_CARRIERS
+    span = _SPANS.T[spans.argmax(axis=1)]
+    # Both long symbols must show the channel: 802.11n sends a short part and a single long symbol inside its packets.
+    difference = (power(_impulse_response(long * np.float32([[1], [-1]]))) * span).sum(axis=1)
+    channel = (response * span) @ _TO_CARRIERS
     # The short windows begin two short periods in, where the cells are those of the first.
     expected, seen = (channel * SHORT_CELLS)[:, _SHORT_LINES], short.sum(axis=1)
     agreement = power((seen * expected.conj()).sum(axis=1)) / (power(seen).sum(axis=1) * power(expected).sum(axis=1))
@@ -84,6 +88,7 @@ def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
     cfo = cfo + np.angle(turn) / (2 * np.pi * FFT_SIZE)
     start = start + _first_path(profile, _FINE_ADVANCE)
     keep = (strength > _LEAST_STRENGTH) & (compactness > _LEAST_COMPACTNESS) & (agreement > _LEAST_AGREEMENT)
+    keep &= difference < _MOST_DIFFERENCE * strength
     return Preambles(start[keep], cfo[keep], np.minimum(strength[keep], 1).astype(np.float64))
 
 

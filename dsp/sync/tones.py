@@ -34,7 +34,8 @@ def remove_tones(samples: Complex) -> Complex:
     if len(cleaned) < _BLOCK:
         return cleaned
     weights = _weights(cleaned)
-    _subtract_tone(cleaned, weights, 0.0)
+    # A DC that may wander would take part of a tone beside it, so that comes last.
+    _subtract_tone(cleaned, weights, 0.0, may_wander=False)
     trials = 0
     while trials < _MOST_TRIALS:
         removed = []
@@ -48,7 +49,7 @@ def remove_tones(samples: Complex) -> Complex:
             break
         # Strong tones hid the pauses, and perhaps weaker tones.
         weights = _weights(cleaned)
-        _subtract_tone(cleaned, weights, 0.0)
+    _subtract_tone(cleaned, weights, 0.0)
     return cleaned
 
 
@@ -108,10 +109,13 @@ def _lone_frequency(samples: Complex, weights: Real, nominal: float) -> float | 
     return float(nominal + angle / (2 * np.pi * _BLOCK))
 
 
-def _subtract_tone(samples: Complex, weights: Real, frequency: float) -> None:
+def _subtract_tone(samples: Complex, weights: Real, frequency: float, *, may_wander: bool = True) -> None:
     if not weights.any():
         return
-    amplitudes = _steady_part(_block_means(samples, weights, frequency), weights)
+    series = _block_means(samples, weights, frequency)
+    amplitudes = np.full(len(series), np.average(series, weights=weights))
+    if may_wander:
+        amplitudes += _wander(series - amplitudes, weights)
     # One more for the samples after the last whole block.
     slopes = np.append(np.gradient(amplitudes) if len(amplitudes) > 1 else 0, 0)
     amplitudes = np.append(amplitudes, amplitudes[-1])
@@ -129,20 +133,18 @@ def _block_means(samples: Complex, weights: Real, frequency: float) -> Complex:
     return np.where(weights > 0, sums, 0) * turns / _BLOCK
 
 
-def _steady_part(series: Complex, weights: Real) -> Complex:
-    """The weighted mean, or a moving one where the tone wanders by far more than a shorter average would add in noise."""
-    best = np.full(len(series), np.average(series, weights=weights))
-    rest = series - best
+def _wander(rest: Complex, weights: Real) -> Complex:
+    """A moving average of `rest` if that removes far more than it would of noise alone, else zeros."""
+    best = np.zeros_like(rest)
     best_misfit = weights @ power(rest)
-    noise = np.minimum(weights[1:], weights[:-1]) @ power(np.diff(rest)) / (2 * len(series))
+    noise = np.minimum(weights[1:], weights[:-1]) @ power(np.diff(rest)) / (2 * len(rest))
     span = _SHORTEST_AVERAGE
-    mean = best
-    while 2 * span < len(series):
+    while 2 * span < len(rest):
         total = _smooth(weights, span)
         moving = _smooth(rest * weights, span) / (total + 1e-9)
-        misfit = weights @ power(rest - moving) + _WANDER_OVER_NOISE * noise * (len(series) / span + 8)
+        misfit = weights @ power(rest - moving) + _WANDER_OVER_NOISE * noise * (len(rest) / span + 8)
         if misfit < best_misfit:
-            best, best_misfit = mean + moving, misfit
+            best, best_misfit = moving, misfit
         span *= 4
     return best
 
