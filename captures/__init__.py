@@ -1,6 +1,7 @@
 """The Zarr store and other people's file formats. Knows samples and metadata, not OTFS."""
 
 from captures.errors import CapturesError, DamageError, DiskError, FormatError, StoreError
+from captures.formats.writing import write_samples
 from captures.store.audit import Damage
 from captures.store.decoding_writer import DecodingWriter
 from captures.store.decodings import Decoding, list_decodings, read_decoding
@@ -21,4 +22,5 @@ __all__ = [
     "StoreWriter",
     "list_decodings",
     "read_decoding",
+    "write_samples",
 ]

@@ -1,0 +1,70 @@
+"""Whether bytes look like the sample type that they are said to be."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from captures.formats.datatypes import Datatype
+from captures.formats.recording import warn
+from captures.store.arrays import Array
+
+_FEWEST, _MOST = 128, 2**16  # Samples to judge by.
+_LOUD = 0.4  # Mean magnitude, of full scale. Random bytes give 0.5, and a receiver that is not clipping far less.
+
+
+def doubted(name: str, blocks: Iterable[Array], datatype: Datatype) -> Iterator[Array]:
+    """Pass on blocks [samples, 2] as they lie in the file, with a warning if the first signal belies `datatype`."""
+    judged = False
+    for block in blocks:
+        if not judged and len(block) >= _FEWEST and block.any():
+            judged = True
+            spread = block[:: max(len(block) // _MOST, 1) | 1]
+            if reason := _doubt(np.ascontiguousarray(spread[spread.any(axis=1)]), datatype):
+                warn(f"{name}: the values are implausible for {datatype.name}: {reason}. Check --format.")
+        yield block
+
+
+def _doubt(block: Array, datatype: Datatype) -> str | None:
+    if len(block) < _FEWEST:
+        return None
+    if datatype.name[:4] != "cf32" and _look_like_floats(block):
+        return "they look like 32-bit floats, cf32_le"
+    if not datatype.is_integer:
+        with np.errstate(invalid="ignore"):
+            size = np.abs(block[block != 0])
+            wild = not np.mean(size < 1e12) > 0.99 or not np.mean(size > 1e-30) > 0.25
+        return "many are huge, tiny or not numbers, as when integers are read as floats" if wild else None
+    whole = Datatype.of(datatype.component)
+    values, size = whole.signed(block), datatype.component.itemsize
+    level = _level(values)
+    if level > _LOUD and _level(values ^ np.iinfo(values.dtype).min) < level / 2:
+        return "they crowd at the ends of the range, as when signed and unsigned are mixed up"
+    if level > _LOUD and size > 1 and _level(whole.signed(block.byteswap())) < level / 2:
+        return "they fill the range, and would not in the other byte order"
+    quiet, loud = sorted(_level(column) for column in values.T)
+    if loud > _LOUD and 0 < quiet < loud / 2.5:
+        return "I and Q differ widely in level, as when wider values are read in halves"
+    if size > 1:
+        low, high = values.astype(f"i{size // 2}"), (values >> 4 * size).astype(f"i{size // 2}")
+        if np.mean(low != 0) > 0.5 and np.mean(np.abs(high) > 1) > 0.2 and _level(low) < 0.25:
+            return "each looks like two values of half the size"
+    if size == 4 and (level > 2**-8 and datatype.bits == 24):
+        return "they do not fit into 24 bits"
+    if size == 4 and datatype.bits == 32 and values.min() >= -(2**23) and values.max() < 2**23:
+        return "they use only 24 of the 32 bits, and ci24_le would scale them for that"
+    return None
+
+
+def _level(values: Array) -> float:
+    return float(np.abs(values.astype(np.float64)).mean()) / 2 ** (8 * values.itemsize - 1)
+
+
+def _look_like_floats(block: Array) -> bool:
+    content = block.tobytes()
+    with np.errstate(invalid="ignore"):
+        size = np.abs(np.frombuffer(content, "<f4", len(content) // 8 * 2).reshape(-1, 2))
+        ordinary = (size > 1e-9) & (size < 1e6)
+        used = np.mean(size != 0, axis=0).min() > 0.5
+        # A steady level, as in unsigned silence, is an ordinary float too; a signal takes both signs.
+        signs = np.frombuffer(content, np.uint8)[3::4] >> 7
+        return bool(used and 0.1 < signs.mean() < 0.9 and ordinary[size != 0].mean() > 0.99)

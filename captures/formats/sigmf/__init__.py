@@ -1,0 +1,1 @@
+"""SigMF recordings and archives, and the `otfs` extension that carries a store through them."""
