@@ -15,7 +15,9 @@ from dsp.jit import kernel
 from dsp.llr import IMPOSSIBLE, bounded, exp_negative, log_add
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
-_ZERO, _ONE, _TWO, _FOUR = np.float32([0, 1, 2, 4])
+_ZERO, _ONE, _TWO, _FOUR = np.arange(5, dtype=np.float32)[[0, 1, 2, 4]]
+# Far enough below the limit on LLRs that the levels' likelihoods stay apart, even with no noise at all.
+_MAX_PRECISION = np.float32(1e24)
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ def demap(
     llrs = np.empty((frames, count * c.bits_per_symbol), np.float32)
     if priors is not None and priors.shape != llrs.shape:
         raise ValueError(f"the priors must have the shape {llrs.shape}, not {priors.shape}")
-    weights = np.atleast_2d(np.ascontiguousarray(precision, np.float32))
+    with np.errstate(over="ignore"):
+        weights = np.atleast_2d(np.ascontiguousarray(precision, np.float32))
     if weights.ndim != 2 or len(weights) not in (1, frames) or weights.shape[1] not in (1, count):
         raise ValueError(
             f"a precision of shape {np.shape(precision)} does not fit estimates of shape {estimates.shape}"
@@ -112,10 +115,10 @@ def _weights_of(precision: Real, frame: int, weights: Real) -> None:
     """Broadcast one frame's precision to weights [symbols]."""
     row = precision[frame % len(precision)]
     if len(row) == 1:
-        weights[:] = bounded(row[0])
+        weights[:] = min(bounded(row[0]), _MAX_PRECISION)
     else:
         for n in range(len(weights)):
-            weights[n] = bounded(row[n])
+            weights[n] = min(bounded(row[n]), _MAX_PRECISION)
 
 
 @kernel

@@ -1,12 +1,26 @@
-"""The BCJR decoder."""
+"""The BCJR (log-MAP) decoder, compiled for each code, with several frames side by side in the vector lanes.
 
+It works on logarithms. Probabilities in float32 span only exp(+-87), so strong LLRs would have to be clipped, and
+clipping turns a soft decoder into a hard one just when a confident input is wrong.
+"""
+
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Bits, Integers, Real
-from dsp.coding.code import Code, outputs, word_layout
+from dsp.coding.code import Code, word_layout
+from dsp.coding.lanes import TILE, lanes_to_rows, pack_rest, rows_to_lanes, unpack_rest
+from dsp.coding.trellis import run_backward, run_forward
 from dsp.jit import kernel
+from dsp.llr import IMPOSSIBLE, LIMIT
+
+# Steps whose forward metrics are held at once. A longer word is run forward twice, with the same result.
+_SEGMENT = 4096
+# Metrics (states times frames) in one step: enough independent work to keep the vector units busy.
+_METRICS = 128
 
 
 class Decoded(NamedTuple):
@@ -17,40 +31,101 @@ class Decoded(NamedTuple):
 
 
 def decode(code: Code, llrs: Real) -> Decoded:
-    """Decode words from their LLRs [frames, code_bits]."""
-    llrs = np.clip(np.nan_to_num(llrs), -1e30, 1e30).astype(np.float32)
+    """Decode terminated words from their LLRs [frames, code_bits].
+
+    NaN counts as 0 and anything past 1e30 as 1e30. A bit that is 0 in every word, as in a spare place, gets 1e35.
+    A frame's result is the same, bit for bit, in any batch.
+    """
+    llrs = np.ascontiguousarray(llrs, np.float32)
+    if llrs.ndim != 2:
+        raise ValueError(f"LLRs must be [frames, code_bits], not {llrs.shape}")
     if code.generators is None:
-        return Decoded((llrs < 0).astype(np.uint8), llrs)
+        return Decoded((llrs < 0).view(np.uint8), np.where(np.isnan(llrs), 0, np.clip(llrs, -LIMIT, LIMIT)))
     steps, places = word_layout(code, llrs.shape[1])
-    full = np.zeros((len(llrs), 2 * steps))
-    full[:, places] = llrs[:, : len(places)]
-    labels = np.array([outputs(code.generators, register) for register in range(2 << code.memory)])
-    result = _bcjr(full, labels)
-    posterior = np.full(llrs.shape, 1e33, np.float32)
-    posterior[:, : len(places)] = result[:, :, :2].reshape(full.shape)[:, places]
-    return Decoded((result[:, : steps - code.memory, 2] < 0).astype(np.uint8), posterior)
+    lanes = max(1, min(TILE, _METRICS >> code.memory))
+    if len(llrs) <= max(1, lanes // 4):
+        lanes = max(1, lanes // 4)
+    run = _decoder(*code.generators, lanes)
+    bits, posterior = np.empty((len(llrs), steps - code.memory), np.uint8), np.empty_like(llrs)
+    if len(places) == 2 * steps:
+        run(llrs, steps, posterior, bits)
+    else:
+        whole = np.zeros((len(llrs), 2 * steps), np.float32)
+        _depuncture(llrs, places, whole)
+        run(whole, steps, whole, bits)
+        _puncture(whole, places, posterior)
+    posterior[:, len(places) :] = -IMPOSSIBLE
+    return Decoded(bits, posterior)
+
+
+@cache
+def _decoder(first: int, second: int, lanes: int) -> Callable[[Real, int, Real, Bits], None]:
+    """The kernel for unpunctured words of this code. Its `posterior` may be its `llrs`."""
+    metrics = lanes << (max(first, second).bit_length() - 1)
+
+    def run(llrs: Real, steps: int, posterior: Real, bits: Bits) -> None:
+        segments, span, width = -(-steps // _SEGMENT), min(_SEGMENT, steps + TILE), llrs.shape[1]
+        packed, info, info_rows = _aligned(2 * span, lanes), _aligned(span, lanes), _aligned(lanes, span)
+        alphas, checkpoints, beta = _aligned(span + 1, metrics), _aligned(segments, metrics), _aligned(1, metrics)
+        for n in range(metrics):
+            checkpoints[0, n] = 0 if n < lanes else IMPOSSIBLE
+        for frame in range(0, len(llrs), lanes):
+            count = min(lanes, len(llrs) - frame)
+            _copy(checkpoints[0], beta[0])
+            for visit in range(2 * segments - 1):  # Out to the last segment, then back.
+                segment = min(visit, 2 * segments - 2 - visit)
+                start = segment * _SEGMENT
+                length = min(_SEGMENT, steps - start)
+                window = slice(frame, frame + count), slice(2 * start, 2 * (start + length))
+                rows_to_lanes(lanes, 2 * length // TILE, llrs[window], width, count, packed)
+                pack_rest(llrs[window], packed)
+                _copy(checkpoints[segment], alphas[0])
+                run_forward(first, second, lanes, length, packed, alphas)
+                if visit < segments - 1:
+                    _copy(alphas[length], checkpoints[segment + 1])
+                    continue
+                run_backward(first, second, lanes, length, packed, alphas, beta, info)
+                lanes_to_rows(lanes, 2 * length // TILE, posterior[window], width, count, packed)
+                unpack_rest(posterior[window], packed)
+                lanes_to_rows(lanes, -(-length // TILE), info_rows, span, count, info)
+                for lane in range(count):
+                    _decide(info_rows[lane], bits[frame + lane, start : start + length])
+
+    # Numba names cache files and machine code after this, and two decoders must share neither.
+    run.__qualname__ = f"run_{first:o}_{second:o}_{lanes}"
+    return kernel(run)
 
 
 @kernel
-def _bcjr(llrs: Real, labels: Integers) -> Real:
-    steps, states = llrs.shape[1] // 2, len(labels) // 2
-    result = np.empty((len(llrs), steps, 3))
-    for frame in range(len(llrs)):
-        alpha, beta = np.full((steps + 1, states), -1e33), np.full((steps + 1, states), -1e33)
-        alpha[0, 0] = beta[steps, 0] = 0
-        gamma = np.zeros((steps, 2 * states))
-        for t in range(steps):
-            for r in range(2 * states):
-                for k in range(2):
-                    gamma[t, r] += min(0.0, llrs[frame, 2 * t + k] * (1 - 2 * labels[r, k]))
-                alpha[t + 1, r >> 1] = np.logaddexp(alpha[t + 1, r >> 1], alpha[t, r % states] + gamma[t, r])
-        for t in range(steps - 1, -1, -1):
-            sums = np.full((3, 2), -1e33)
-            for r in range(2 * states):
-                onward = gamma[t, r] + beta[t + 1, r >> 1]
-                beta[t, r % states] = np.logaddexp(beta[t, r % states], onward)
-                for k in range(3):
-                    bit = labels[r, k] if k < 2 else r // states
-                    sums[k, bit] = np.logaddexp(sums[k, bit], alpha[t, r % states] + onward)
-            result[frame, t] = sums[:, 0] - sums[:, 1]
-    return result
+def _depuncture(sent: Real, places: Integers, whole: Real) -> None:
+    for frame in range(len(sent)):
+        for n in range(len(places)):
+            whole[frame, places[n]] = sent[frame, n]
+
+
+@kernel
+def _puncture(whole: Real, places: Integers, sent: Real) -> None:
+    for frame in range(len(sent)):
+        for n in range(len(places)):
+            sent[frame, n] = whole[frame, places[n]]
+
+
+@kernel
+def _aligned(rows: int, columns: int) -> Real:
+    """An empty array that starts on a cache line."""
+    spare = np.empty(rows * columns + 16, np.float32)
+    skip = -np.int64(spare.ctypes.data) % 64 // 4
+    return spare[skip : skip + rows * columns].reshape(rows, columns)
+
+
+@kernel
+def _copy(source: Real, target: Real) -> None:
+    """`target[:] = source`, which Numba takes seconds to compile."""
+    for n in range(len(target)):
+        target[n] = source[n]
+
+
+@kernel
+def _decide(llrs: Real, bits: Bits) -> None:
+    for n in range(len(bits)):
+        bits[n] = llrs[n] < 0
