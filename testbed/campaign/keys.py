@@ -20,6 +20,15 @@ KEYS: dict[str, FieldInfo] = {
     name: field for name, field in Campaign.model_fields.items() if name not in (*TABLES, "sweep", "metadata")
 } | {f"{name}.{key}": field for name, table in TABLES.items() for key, field in table.model_fields.items()}
 
+_OTHER_NAMES = {
+    "snr": "channel.ebn0_db",
+    "sample_rate": "radio.bandwidth_hz",
+    "freq": "radio.carrier_hz",
+    "center_freq": "radio.carrier_hz",
+    "velocity": "channel.speed_kmh",
+    "cp": "frame.prefix",
+    "fft": "frame.subcarriers",
+}
 _KEY_PART = re.compile(r"""("(?:[^"\\]|\\.)*")|'([^']*)'|([^."'\s][^.]*)""")
 
 
@@ -83,7 +92,7 @@ def _validated(table: str, values: Mapping[str, Any]) -> Table:
         named = [key for key in re.findall(r"\w+\.\w+", cause) if key in KEYS]
         raise Refusal(cause, *named, *(f"{table}.{given}" for given in values), table)
     key, value = f"{table}.{name}" if table else name, values.get(name)
-    if isinstance(value, list) and len(value) > 1 and cause.startswith(" must be"):
+    if isinstance(value, list) and len(value) > 1 and cause.startswith((" must be a", " must be one")):
         cause = f' takes one value. To try several, put "{key}" = {shown(value)} under [sweep].'
     raise Refusal(f"{key} = {shown(value)}{cause}", key)
 
@@ -118,10 +127,11 @@ def _unknown(typed: str, name: str, swept: bool) -> str:
         neighbours |= {other: f"[{other}]" for other in (*TABLES, "sweep", "metadata")}
     candidates = [key for key, leaf in leaves.items() if leaf == last]
     candidates += [key for leaf, key in neighbours.items() if leaf.startswith(f"{last}_")]
+    candidates += [key for other, key in _OTHER_NAMES.items() if last.startswith(other)]
     if close := nearest(last, neighbours):
         candidates.append(neighbours[close])
     if close := nearest(last, leaves.values(), 0.7):
         candidates += [key for key, leaf in leaves.items() if leaf == close]
-    meant = candidates[0] if candidates else nearest(name, KEYS, 0)
+    meant = candidates[0] if candidates else neighbours[str(nearest(last, neighbours, 0))]
     place = ", which goes above the first table" if table and not swept and meant in KEYS and "." not in meant else ""
     return f"unknown key {shown(typed)}. The nearest known one is {meant}{place}."

@@ -1,5 +1,6 @@
 """From a file and its overrides to a campaign whose every point is valid."""
 
+import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,6 +17,8 @@ from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import fold, shown
 from testbed.campaign.sweep import expand, points, read_sweep
 from testbed.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 _RADIO_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": None}
 # A good cable: clean enough to calibrate on, yet with a noise floor to steer against.
@@ -34,6 +37,8 @@ def load_campaign(
     path = None if source is None or isinstance(source, Mapping) else Path(source)
     tables, lines = read_toml(path) if path else (source if isinstance(source, Mapping) else {}, {})
     changes = parse_overrides(overrides)
+    if path and not tables:
+        _log.warning("%s sets no key, so the defaults apply.", path)
     try:
         draft = _Draft()
         draft.read(flatten(tables))
@@ -104,7 +109,7 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
     radio = with_values(Campaign(), {key: value for key, value in draft.values.items() if key.endswith("uri")}).radio
     defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
     if draft.values.get("channel.paths") or "channel.paths" in draft.sweep:
-        defaults = {key: value for key, value in defaults.items() if key != "channel.model"}
+        defaults = defaults | {"channel.model": "paths"}
     base = _base(defaults | draft.values, draft)
     try:
         campaign = base.model_copy(update={"sweep": read_sweep(expand(draft.sweep), base)})
@@ -120,6 +125,10 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
             blamed = refusal.keys[0] in draft.sweep or point.index > 0
             where = ", ".join(f"{key} = {shown(value)}" for key, value in point.values.items())
             raise _in_sweep(refusal, f"at the point {where}: {refusal}" if blamed else str(refusal), draft) from None
+    for radio in (point.campaign.radio for point in grid):
+        if radio.carrier_hz < radio.bandwidth_hz / 2:
+            _log.warning("radio.carrier_hz is %g Hz, under half the bandwidth. Is its unit missing?", radio.carrier_hz)
+            break
     return campaign.model_copy(update={"metadata": read_metadata(draft.metadata)})
 
 

@@ -87,7 +87,7 @@ def first_problem(errors: ValidationError) -> tuple[str | None, str]:
 
 def _read(key: str, value: Any, annotation: Any) -> Any:
     kinds = alternatives(annotation)
-    if NoneType in kinds and _means_unset(value, is_text=str in kinds and key != "profile"):
+    if NoneType in kinds and _means_unset(key, value, str in kinds):
         return None
     if item := item_type(annotation):
         if isinstance(value, str) and "," in value and choices(item):
@@ -140,8 +140,9 @@ def _read_table(value: Any, table: type[Table]) -> Table:
         raise ValueError(f"is wrong: {key or ''}{cause}") from None
 
 
-def _means_unset(value: Any, is_text: bool) -> bool:
-    """TOML has no null. "none" will do, except where it may be a device's own word, such as a time source."""
-    if isinstance(value, str):
-        return value.strip().lower() in (("",) if is_text else ("", "none", "unset", "null"))
-    return value is None
+def _means_unset(key: str, value: Any, is_text: bool) -> bool:
+    """TOML has no null. Text is unset by "", as "none" may be a device's own word, such as a time source."""
+    if not isinstance(value, str):
+        return value is None
+    word = value.strip().lower()
+    return word in ("", "none") if key == "profile" else word in (("",) if is_text else ("none", "unset", "null"))

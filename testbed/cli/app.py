@@ -17,6 +17,7 @@ COMMANDS: dict[str, str] = {
     # Preparing: init, generate, transmit, record.
     "init": "init:init",
     # Radios: calibrate, emulate, doctor.
+    "calibrate": "calibrate:calibrate",
     "doctor": "doctor:doctor",
     # Stores: import, export, info, verify.
 }

@@ -13,7 +13,7 @@ from testbed.errors import InputError
 
 def init(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="The file to write. Default: campaign.toml.")
+        Path | None, typer.Argument(metavar="FILE", help="The file to write. Default: campaign.toml.")
     ] = None,
     out: Annotated[Path | None, typer.Option("--out", metavar="FILE", help="The same as the argument.")] = None,
     overrides: SetOption = None,

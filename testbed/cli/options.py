@@ -10,7 +10,7 @@ import typer
 
 CampaignArgument = Annotated[
     Path | None,
-    typer.Argument(metavar="[CAMPAIGN]", show_default=False, help="A campaign file, such as `otfs init` writes."),
+    typer.Argument(metavar="CAMPAIGN", show_default=False, help="A campaign file, such as `otfs init` writes."),
 ]
 StoreArgument = Annotated[
     str, typer.Argument(metavar="STORE", show_default=False, help="A store: a folder, a zip file or an s3:// address.")

@@ -1,0 +1,135 @@
+"""The entry point: help, failures and exit statuses."""
+
+import errno
+import logging
+import os
+import subprocess
+import sys
+import warnings
+from importlib.metadata import version
+
+import pytest
+
+from captures import DamageError, DiskError, FormatError, StoreError
+from testbed.campaign import load_campaign, template
+from testbed.cli import main
+from testbed.cli.app import COMMANDS
+from testbed.errors import InputError, OtfsError, RadioError, require_extra
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """Run the command line in this process; gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("OTFS_TRACEBACK", raising=False)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(arguments)
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def failing(command, monkeypatch):
+    def run(error):
+        def fail(*_, **__):
+            raise error
+
+        monkeypatch.setattr(template, "write_template", fail)
+        return command("init")
+
+    return run
+
+
+def test_help_lists_every_command_and_loads_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "testbed", "--help"], capture_output=True, text=True
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numpy", "numba", "zarr", "matplotlib", "scipy", "pydantic"}
+    assert [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()] == list(COMMANDS)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(command, name):
+    status, output, _ = command(name, "--help")
+    assert (status, output.split()[:3]) == (0, ["Usage:", "otfs", name])
+
+
+def test_version(command):
+    assert command("--version") == (0, f"otfs {version('otfs-testbed')}\n", "")
+
+
+def test_shell_completion(otfs):
+    asked = {"_OTFS_COMPLETE": "complete_bash", "COMP_WORDS": "otfs ini", "COMP_CWORD": "1"}
+    assert otfs(env=os.environ | asked).stdout.split() == ["init"]
+
+
+@pytest.mark.parametrize("arguments", [["nosuch"], ["init", "--nosuch"], ["init", "a.toml", "--out", "b.toml"]])
+def test_bad_usage(command, arguments):
+    status, output, errors = command(*arguments)
+    assert (status, output) == (2, "")
+    assert "Error" in errors
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "words"),
+    [
+        (InputError("[bold]cause[/x]"), 2, "[bold]cause[/x]"),
+        (StoreError("cause"), 2, "cause"),
+        (FormatError("cause"), 2, "cause"),
+        (FileNotFoundError(errno.ENOENT, "No such file", "x.bin"), 2, "x.bin: No such file"),
+        (DamageError("cause"), 1, "cause"),
+        (DiskError("cause"), 1, "cause"),
+        (RadioError("cause"), 1, "cause"),
+        (OSError(errno.ENOSPC, "No space left on device"), 1, "Free some space"),
+        (BrokenPipeError(errno.EPIPE, "Broken pipe"), 1, "Broken pipe"),
+        (MemoryError(), 1, "out of memory"),
+        (KeyboardInterrupt(), 1, "Interrupted"),
+        (EOFError("two\nlines"), 1, "EOFError: two lines (set OTFS_TRACEBACK=1"),
+    ],
+)
+def test_a_failure_is_one_line_and_a_status(failing, error, status, words):
+    code, output, errors = failing(error)
+    assert (code, output, errors.count("\n")) == (status, "", 1)
+    assert words in errors
+
+
+def test_a_traceback_on_request(failing, monkeypatch):
+    monkeypatch.setenv("OTFS_TRACEBACK", "1")
+    assert "Traceback" in failing(KeyError())[2]
+
+
+def test_a_closed_pipe_is_quiet(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [sys.executable, "-m", "testbed", "init", "--json"]
+    done = subprocess.run(arguments, cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+def test_each_warning_is_shown_once(command, monkeypatch):
+    def warn(*_, **__):
+        for _ in range(2):
+            logging.getLogger("captures.any").warning("odd %s", "[file]")
+            warnings.warn("from a library", stacklevel=1)
+
+    monkeypatch.setattr(template, "write_template", warn)
+    assert command("init")[::2] == (0, "Warning: odd [file]\nWarning: from a library\n")
+
+
+def test_a_missing_extra_names_its_install_command():
+    assert require_extra("errno", "dask") is errno
+    with pytest.raises(OtfsError, match=r'pip install "\.\[dask\]"'):
+        require_extra("otfs_testbed_absent_module", "dask")
+
+
+def test_init(otfs, tmp_path):
+    printed = otfs("init", "--out", "a/b.toml", "--set", "frames=1e3", "--set", "channel.ebn0_db=inf", "--json").json
+    assert load_campaign(printed["campaign"]) == load_campaign(tmp_path / printed["path"])
+    assert printed["campaign"]["frames"] == 1000
+    assert "exists" in otfs("init", "a/b.toml", status=2).stderr
