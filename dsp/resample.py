@@ -18,7 +18,7 @@ _NARROWEST_TRANSITION = 0.02
 _STOPBAND_DB = 70.0
 _PHASES_PER_OUTPUT = 128
 _TAP_MULTIPLE = 32  # whole vector registers, so that the sums have no scalar tail
-_INPUT_CHUNK = 1 << 17
+_INPUT_CHUNK = 1 << 20
 _TURN_ROW = 1024
 
 

@@ -26,7 +26,7 @@ _PATH_OVER_NOISE = 8.0
 # Noise gives a strength of 0.13 +- 0.03, a compactness of 0.27 +- 0.06 and an agreement of 0.08 +- 0.08.
 _LEAST_STRENGTH = 0.31
 _LEAST_COMPACTNESS = 0.48
-_LEAST_AGREEMENT = 0.25
+_LEAST_AGREEMENT = 0.42
 _MOST_DIFFERENCE = 0.55
 _LEAST_DISTANCE = 160
 
