@@ -11,7 +11,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +36,20 @@ _GROUPS = {
         "Run SoapySDRUtil --info to see which module fails, then remove or reinstall it.",
     ),
 }
-_FINDERS = {"pluto": "testbed.radios.pluto:discover", "soapy": "testbed.radios.soapy:discover"}
+# Where radios are looked for: the group that does it, the function with its arguments, and the fix if that fails.
+_SEARCHES = {
+    "search for Plutos on USB": (
+        "pluto",
+        ("testbed.radios.pluto:discover", "usb"),
+        "Install Analog Devices' udev rules for the Pluto, or use pluto:ip:192.168.2.1, which needs none.",
+    ),
+    "search for Plutos on the network": (
+        "pluto",
+        ("testbed.radios.pluto:discover", "ip"),
+        "sudo apt install avahi-daemon and start it, or give the address: pluto:ip:192.168.2.1 as delivered.",
+    ),
+    "search for SoapySDR devices": ("soapy", ("testbed.radios.soapy:discover",), "Run SoapySDRUtil --find to see why."),
+}
 
 
 @dataclass(frozen=True)
@@ -66,12 +78,12 @@ def diagnose(find: bool = False) -> Diagnosis:
     if not find:
         return Diagnosis(tuple(libraries), None)
     radios: list[str] = []
-    for group, finder in _FINDERS.items():  # in turn: a USB radio answers one program at a time
+    for name, (group, call, fix) in _SEARCHES.items():  # in turn: a USB radio answers one program at a time
         try:
-            radios += _call_apart(finder)
+            radios += _call_apart(*call)
         except OtfsError as error:
-            detail = str(error).splitlines()[0]
-            libraries.append(Finding(group, "search for radios", False, detail, "Mend this driver's libraries first."))
+            library = next(found for found in libraries if found.group == group)
+            libraries.append(Finding(group, name, False, str(error), fix if library.ok else library.fix))
     return Diagnosis(tuple(libraries), tuple(radios))
 
 
@@ -83,11 +95,11 @@ def _try_group(group: str) -> list[Finding]:
         return [Finding(group, f"{group} libraries", False, str(error), fix)]
 
 
-def _call_apart(function: str) -> Any:
+def _call_apart(function: str, *arguments: str) -> Any:
     """What "module:function" returns in a new process. The answer goes by file, as libraries print what they like."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         answer = Path(folder, "answer.json")
-        command = [sys.executable, "-P", "-m", __name__, function, str(answer)]
+        command = [sys.executable, "-P", "-m", __name__, function, str(answer), *arguments]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         try:
             status = subprocess.run(
@@ -120,11 +132,10 @@ def _packages() -> list[tuple[str, bool, str, str]]:
     return findings
 
 
-def _answer(function: str, path: str) -> None:
+def _answer(function: str, path: str, *arguments: str) -> None:
     module, name = function.split(":")
     try:
-        call: Callable[[], Any] = getattr(importlib.import_module(module), name)
-        outcome = {"result": call()}
+        outcome = {"result": getattr(importlib.import_module(module), name)(*arguments)}
     except Exception as error:
         outcome = {"error": str(error) or type(error).__name__}
     Path(path).write_text(json.dumps(outcome))

@@ -14,7 +14,7 @@ from testbed.emulator.receiver import Receiver
 _USB_RATE_HZ = 5e6  # above it, samples are lost between blocks
 _KERNEL_SAMPLES = 1 << 24  # in all buffers together
 _OVERFLOW = 4
-_DROPPED_SAMPLES = 1009  # stands for however many pass while the queue is full
+_DROPPED_SAMPLES = 8209  # for however many pass while the queue is full; more than the air has worked out ahead
 _AGC_SAMPLES, _AGC_DBFS = 8192, -15.0
 
 

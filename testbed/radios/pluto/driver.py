@@ -6,6 +6,7 @@ import re
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import closing
 from typing import TypeVar
 
 from dsp.arrays import Complex
@@ -70,7 +71,7 @@ class PlutoRadio:
             try:
                 self._run("being closed", self._close)
             finally:
-                self._unit = None
+                self._disconnect()
         elif self._sending and not self._silence_afresh():
             self._sending = False
             _log.warning("The Pluto at %s is still out of reach, and may be transmitting: unplug it.", self._uri)
@@ -190,22 +191,27 @@ class PlutoRadio:
             except OSError as error:
                 message = f"The Pluto at {self._uri} failed while {doing} ({_reason(error)})."
                 traceback.clear_frames(error.__traceback__)  # they would keep buffers and the USB port open
-            self._unit = None
+            self._disconnect()
             if not self._sending:
                 raise RadioError(f"{message} Check its cable and power.")
             if self._silence_afresh():
                 raise RadioError(f"{message} Its transmitter is off. Check its cable and power.")
             raise RadioError(f"{message} It cannot be reached, and may still be transmitting: unplug it.")
 
+    def _disconnect(self) -> None:
+        unit, self._unit = self._unit, None
+        if unit is not None:
+            unit.close()
+
     def _silence_afresh(self) -> bool:
         """Power the LO down over a new connection. The unit may not know yet that the old one is gone."""
         deadline = time.monotonic() + _RECONNECT_S
         while self._sending and time.monotonic() < deadline:
             try:
-                unit = Unit(self._uri)
-                unit.stop()
-                self._sending = False
-                tuning.set_tx_gain(unit, None)
+                with closing(Unit(self._uri)) as unit:
+                    unit.stop()
+                    self._sending = False
+                    tuning.set_tx_gain(unit, None)
             except (OSError, RadioError):
                 time.sleep(0.2)
         return not self._sending

@@ -8,6 +8,7 @@ import importlib.util
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
+from typing import Literal
 
 from testbed.errors import RadioError
 
@@ -53,23 +54,46 @@ def load() -> tuple[ModuleType, ModuleType, dict[str, str]]:
     return importlib.import_module("adi"), importlib.import_module("iio"), versions
 
 
-def discover() -> list[str]:
-    """The URIs of the Plutos on USB and on the local network. This broadcasts."""
-    _, iio, _ = load()
-    return [
-        f"pluto:{uri}" for uri, description in sorted(iio.scan_contexts().items()) if "pluto" in description.lower()
-    ]
+def discover(backend: Literal["usb", "ip"]) -> list[str]:
+    """The URIs of the Plutos on USB, or by broadcast on the local network.
+
+    pylibiio scans all backends as one, and so finds nothing on USB unless an Avahi daemon is running.
+    """
+    library = _libiio()
+    library.iio_create_scan_context.restype = ctypes.c_void_p
+    library.iio_scan_context_get_info_list.restype = ctypes.c_ssize_t
+    library.iio_context_info_get_uri.restype = library.iio_context_info_get_description.restype = ctypes.c_char_p
+    scan = ctypes.c_void_p(library.iio_create_scan_context(backend.encode(), 0))
+    entries = ctypes.POINTER(ctypes.c_void_p)()
+    count = library.iio_scan_context_get_info_list(scan, ctypes.byref(entries)) if scan else -1
+    try:
+        if count < 0:
+            raise RadioError(f"libiio's search failed with code {count}")
+        return sorted(
+            f"pluto:{library.iio_context_info_get_uri(entry).decode()}"
+            for entry in map(ctypes.c_void_p, entries[:count])
+            if b"pluto" in library.iio_context_info_get_description(entry).lower()
+        )
+    finally:
+        if count > 0:
+            library.iio_context_info_list_free(entries)
+        if scan:
+            library.iio_scan_context_destroy(scan)
 
 
-def _libiio_version() -> str:
+def _libiio() -> ctypes.CDLL:
     path = ctypes.util.find_library("iio") or ctypes.util.find_library("libiio")
     if path is None:
         raise OSError("the C library is not installed")
     library = ctypes.CDLL(path)
     if not hasattr(library, "iio_library_get_version"):
         raise OSError(f"{path} is not libiio 0.x, which the driver is written for")
+    return library
+
+
+def _libiio_version() -> str:
     major, minor = ctypes.c_uint(), ctypes.c_uint()
-    library.iio_library_get_version(ctypes.byref(major), ctypes.byref(minor), None)
+    _libiio().iio_library_get_version(ctypes.byref(major), ctypes.byref(minor), None)
     return f"{major.value}.{minor.value}"
 
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
@@ -18,7 +19,7 @@ from testbed.radios.pluto.samples import DEFAULT_KERNEL_BUFFERS
 Side = Literal["tx", "rx"]
 T = TypeVar("T")
 
-TIMEOUT_MS = 3000
+_TIMEOUT_MS = 3000
 _STATUS_REGISTER = 0x80000088
 _UNDERFLOW, _OVERFLOW = 1, 4
 _DEVICES = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
@@ -30,7 +31,7 @@ class Unit:
     def __init__(self, uri: str) -> None:
         adi, self._iio, self.versions = load()
         context = self._iio.Context(uri)  # pyadi-iio would hide why this failed
-        context.set_timeout(TIMEOUT_MS)
+        context.set_timeout(_TIMEOUT_MS)
         phy, self._adc, self._dac = devices = [context.find_device(name) for name in _DEVICES]
         if None in devices:
             raise RadioError(f"The IIO device at {uri} is not a Pluto: it has no {_DEVICES[devices.index(None)]}.")
@@ -43,6 +44,13 @@ class Unit:
             self._adc.find_channel(name).enabled = True
             self._dac.find_channel(name, True).enabled = True
         self._kernel_buffers: int | None = None
+        # Left to the garbage collector, the context may be freed before its buffer, and libiio then crashes.
+        self._free_buffer = weakref.finalize(self, self.sdr.tx_destroy_buffer)
+
+    def close(self) -> None:
+        """End the connection now. pylibiio does so with the last reference, and a traceback may keep this object."""
+        self._free_buffer()
+        del self.path, self.lo, self._adc, self._dac, self.sdr
 
     @property
     def carrier_on(self) -> bool:
