@@ -18,8 +18,13 @@ COMMANDS: dict[str, str] = {
     "init": "init:init",
     # Radios: calibrate, emulate, doctor.
     "calibrate": "calibrate:calibrate",
+    "emulate": "emulate:emulate",
     "doctor": "doctor:doctor",
     # Stores: import, export, info, verify.
+    "import": "exchange:import_",
+    "export": "exchange:export",
+    "info": "inspect:info",
+    "verify": "inspect:verify",
 }
 
 

@@ -31,7 +31,7 @@ from testbed.emulator.faults import Faults
 from testbed.emulator.receiver import Receiver
 from testbed.emulator.transmitter import Transmitter
 
-_GLANCE_S = 1e-3
+_GLANCE_S = 5e-3
 
 
 class Air:

@@ -29,7 +29,7 @@ FAULTS = {
     "echo": ("capture", "an echo that outlasts the cyclic prefix"),
     "disconnect": ("capture", "the radio is unplugged in mid-capture, and plugged in again"),
     "unlocked": ("tuning", "a SoapySDR device's oscillator does not lock"),
-    "no-driver": ("start of the emulator", "SoapySDR is not told where the module is"),
+    "no-driver": ("start of the emulator", "the announced SoapySDR URI names a module that is not installed"),
 }
 
 

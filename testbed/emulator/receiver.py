@@ -80,6 +80,7 @@ class Receiver:
             names = ("overflow", "stall", "underflow", "disconnect", "tone", "echo")
             self._struck = {name for name in names if self._faults.strikes(name)}
             self._running = True
+            self._clock.listen(self, self._clock.now_s)
             self._move_to(self._clock.now_s if at_s is None else at_s)
             self._trouble_at = self._stamp + (length or _OPEN_ENDED_SAMPLES) // 2
             return True

@@ -107,6 +107,11 @@ class Transmitter:
             self._clock.changed.notify_all()
             return taken
 
+    def wait_for_room(self, count: int, timeout_s: float) -> bool:
+        """Whether, within `timeout_s`, the queue could take `count` more samples whole."""
+        with self._clock.changed:
+            return self._clock.wait(lambda: self._room(self._burst != "open") >= count, timeout_s)
+
     def stop(self) -> None:
         """Drop the cyclic waveform, all that is queued and its events. The LO stays as it is."""
         with self._clock.changed:

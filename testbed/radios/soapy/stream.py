@@ -1,0 +1,59 @@
+"""One SoapySDR stream. Its calls return a count of samples or, below zero, a `Code`."""
+
+from contextlib import suppress
+from ctypes import c_int, c_longlong, c_size_t, c_void_p
+from typing import Any
+
+from numpy.typing import NDArray
+
+from testbed.errors import RadioError
+from testbed.radios.soapy.constants import END_BURST, HAS_TIME
+from testbed.radios.soapy.device import Device
+from testbed.radios.soapy.library import Kwargs
+
+
+class Stream:
+    """One channel in one direction. Arrays are contiguous, with a row for each sample in the stream's format."""
+
+    def __init__(self, device: Device, direction: int, channel: int, sample_format: str) -> None:
+        self._device = device
+        self._handle = device.call("setupStream", direction, sample_format, c_size_t(channel), 1, Kwargs.of({}))
+        if not self._handle:
+            raise RadioError(f"{device.uri} has no {sample_format} stream on channel {channel}.")
+
+    def activate(self, at_ns: int | None = None, count: int = 0) -> int:
+        """Start now or at a time; for `count` samples, or for ever."""
+        flags = (0 if at_ns is None else HAS_TIME) | (END_BURST if count else 0)
+        return self._call("activateStream", flags, at_ns or 0, count)
+
+    def deactivate(self) -> int:
+        return self._call("deactivateStream", 0, 0)
+
+    def read(self, into: NDArray[Any], timeout_s: float) -> tuple[int, int, int | None]:
+        """The count or code, the flags, and the first sample's time if the device gives it."""
+        flags, time_ns = c_int(), c_longlong()
+        count = self._call("readStream", c_void_p(into.ctypes.data), len(into), flags, time_ns, round(timeout_s * 1e6))
+        return count, flags.value, time_ns.value if flags.value & HAS_TIME else None
+
+    def write(self, samples: NDArray[Any], timeout_s: float, at_ns: int | None = None, end_burst: bool = False) -> int:
+        flags = c_int((0 if at_ns is None else HAS_TIME) | (END_BURST if end_burst else 0))
+        place = c_void_p(samples.ctypes.data)
+        return self._call("writeStream", place, len(samples), flags, at_ns or 0, round(timeout_s * 1e6))
+
+    def status(self, timeout_s: float) -> tuple[int, int]:
+        """The next report's code and flags."""
+        flags = c_int()
+        return self._call("readStreamStatus", c_size_t(), flags, c_longlong(), round(timeout_s * 1e6)), flags.value
+
+    def close(self) -> None:
+        """Deactivate and close, as far as the device still answers. No other thread may be in a call."""
+        with suppress(RadioError):
+            self.deactivate()
+        with suppress(RadioError):
+            self._call("closeStream")
+        self._handle = None
+
+    def _call(self, name: str, *arguments: Any) -> int:
+        if not self._handle:
+            raise RadioError(f"A stream of {self._device.uri} is closed.")
+        return self._device.call(name, self._handle, *arguments)
