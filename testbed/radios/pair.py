@@ -43,15 +43,16 @@ class RadioPair:
         rx = self._receiver.configure(settings)
         _check_same("sample rates", tx.sample_rate_hz, rx.sample_rate_hz, "S/s", _RATE_TOLERANCE, "radio.bandwidth_hz")
         _check_same("carriers", tx.carrier_hz, rx.carrier_hz, "Hz", _CARRIER_TOLERANCE, "radio.carrier_hz")
-        return replace(rx, tx_gain_db=tx.tx_gain_db, tx_antenna=tx.tx_antenna, tx_channel=tx.tx_channel)
+        joined = {key: getattr(rx, key) or getattr(tx, key) for key in ("lo_offset_hz", "clock_source", "time_source")}
+        return replace(rx, tx_gain_db=tx.tx_gain_db, tx_antenna=tx.tx_antenna, tx_channel=tx.tx_channel, **joined)
 
     def transmit(self, waveform: Complex) -> None:
         self._transmitter.transmit(waveform)
 
     def receive(self, count: int) -> Block:
-        self.transmit_flags()  # what went wrong before the block does not spoil it
+        late = self.transmit_flags() & {"late"}  # an earlier gap does not spoil the block, but a late start may
         block = self._receiver.receive(count)
-        return replace(block, flags=block.flags | self.transmit_flags(), tx_position=None)
+        return replace(block, flags=block.flags | late | self.transmit_flags(), tx_position=None)
 
     def transmit_flags(self) -> frozenset[Flag]:
         if isinstance(self._transmitter, WatchedTransmitter):

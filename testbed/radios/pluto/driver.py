@@ -1,5 +1,6 @@
 """The `Radio` protocol on a Pluto, and what happens when its connection fails."""
 
+import atexit
 import errno
 import logging
 import re
@@ -43,6 +44,7 @@ class PlutoRadio:
                 f"No Pluto answers at {uri} ({_reason(error)}). Check the cable and the address, and that no other "
                 "program holds its USB port; `otfs doctor --find` lists the radios in reach."
             ) from None
+        atexit.register(self.close)
 
     def describe(self) -> RadioInfo:
         return self._run("reading its ranges", self._describe)
@@ -67,6 +69,7 @@ class PlutoRadio:
             self._run("being silenced", self._silence)
 
     def close(self) -> None:
+        atexit.unregister(self.close)
         if self._unit is not None:
             try:
                 self._run("being closed", self._close)

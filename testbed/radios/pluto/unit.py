@@ -3,7 +3,6 @@
 import errno
 import os
 import time
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, TypeVar
@@ -44,12 +43,10 @@ class Unit:
             self._adc.find_channel(name).enabled = True
             self._dac.find_channel(name, True).enabled = True
         self._kernel_buffers: int | None = None
-        # Left to the garbage collector, the context may be freed before its buffer, and libiio then crashes.
-        self._free_buffer = weakref.finalize(self, self.sdr.tx_destroy_buffer)
 
     def close(self) -> None:
         """End the connection now. pylibiio does so with the last reference, and a traceback may keep this object."""
-        self._free_buffer()
+        self.sdr.tx_destroy_buffer()  # first, for libiio crashes on a buffer that outlives its context
         del self.path, self.lo, self._adc, self._dac, self.sdr
 
     @property

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed.emulator import listener
 from testbed.emulator.pluto import PlutoServer, adc, server
 from testbed.errors import OtfsError
 from tests.testbed.plutos import db, level, pyadi, tone, tx_lo, virtual_plutos
@@ -237,7 +238,7 @@ def test_any_sequence_of_words_is_survived(bench):
 
 
 def test_connections_are_limited(bench, monkeypatch):
-    monkeypatch.setattr(server, "MAX_CONNECTIONS", 1)
+    monkeypatch.setattr(listener, "MAX_CONNECTIONS", 1)
     address = ("127.0.0.1", bench[1].port)
     with socket.create_connection(address) as first, socket.create_connection(address, timeout=20) as second:
         assert second.recv(1) == b""

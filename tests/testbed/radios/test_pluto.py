@@ -1,7 +1,8 @@
 """What is particular to the Pluto driver, through the real pyadi-iio and libiio against the virtual Pluto."""
 
-import gc
 import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -267,16 +268,22 @@ def test_a_uri_that_names_no_unit_is_refused_before_libiio_sees_it(uri, monkeypa
         PlutoRadio(uri, "both")
 
 
-def test_a_radio_left_to_the_garbage_collector_frees_its_buffer_and_crashes_nothing(bench):
-    radio = PlutoRadio(bench[1].uri.removeprefix("pluto:"), "tx")
-    radio.configure(SETTINGS)
-    radio.transmit(tone())
-    radio.cycle = radio
-    del radio
-    gc.collect()
-    with open_radio(bench[1].uri, None) as successor:
-        successor.configure(SETTINGS)
-        assert not bench[0].transmitting
+def test_a_program_that_forgets_to_close_is_silenced_as_it_exits(bench):
+    air, pluto = bench
+    air.faults.inject("junk")  # counts transmissions
+    script = f"""
+import gc
+from testbed.radios import RadioSettings
+from testbed.radios.pluto import PlutoRadio
+radio = PlutoRadio({pluto.uri.removeprefix("pluto:")!r}, "tx")
+radio.configure(RadioSettings(2.4e9, 10e6, -10))
+radio.transmit([0.1])
+radio.cycle = radio
+del radio
+gc.collect()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr, air.faults.struck("junk"), air.transmitting) == (0, "", 1, False)
 
 
 def test_many_captures_leave_no_connection_open(sending):
