@@ -96,7 +96,9 @@ def radiate(sent: Complex, faults: Impairments, signal_power: float, tx_gain: fl
 class FrontEnd:
     """A receiver from its antenna to its converter's input. Oscillators and noise run on from block to block."""
 
-    def __init__(self, faults: Impairments, sample_rate_hz: float, signal_power: float, rng: np.random.Generator):
+    def __init__(
+        self, faults: Impairments, sample_rate_hz: float, signal_power: float, rng: np.random.Generator
+    ) -> None:
         self.dc = _amplitude(faults.dc_dbc, signal_power) * _DC_PHASE  # before the receive gain
         self.phase_rad: Real = np.zeros(1)  # the phase noise of the last block that had samples
         self.count = 0
