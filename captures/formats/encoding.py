@@ -27,7 +27,7 @@ def as_text(file: IO[bytes]) -> IO[str]:
     """Any line ends become \\n. Bytes of a legacy code page, which no number holds, become U+FFFD."""
     encoding = encoding_of(file.read(256))
     file.seek(0)
-    return io.TextIOWrapper(file, encoding, errors="replace")  # type: ignore[type-var]
+    return io.TextIOWrapper(file, encoding, errors="replace")
 
 
 def looks_like_numbers(start: bytes) -> bool:

@@ -23,13 +23,12 @@ def import_file(
     out: str | Path,
     hints: Hints,
     *,
-    defaults: dict[str, Any],
-    metadata: dict[str, Any],
+    metadata: Callable[[dict[str, Any] | None], dict[str, Any]],
     capture_metadata: dict[str, Any],
     overwrite: bool = False,
     progress: Callable[[int, int | None], None] | None = None,
 ) -> None:
-    """The store's metadata is `defaults`, or an exported store's own, under `metadata`. `progress` counts samples."""
+    """`metadata` makes the store's own from that of the store that was exported, if any. `progress` counts samples."""
     with open_recording(path, hints) as recording:
         source = {
             "file": path.name,
@@ -38,7 +37,7 @@ def import_file(
             "channel": hints.channel or 0,
         }
         cleaner = _Cleaner(hints.swap_iq, lambda done: progress(done, recording.samples) if progress else None)
-        stored = {**(recording.store_metadata or defaults), "source": source, **metadata}
+        stored = {**metadata(recording.store_metadata), "source": source}
         with whole_store(out, stored, overwrite) as writer:
             for event in recording.events:
                 writer.add_event(event)
@@ -98,7 +97,7 @@ class _Cleaner:
             with np.errstate(invalid="ignore"):
                 peak = max(float(block.max()), -float(block.min()))
                 if not peak <= largest:
-                    bad = ~(np.abs(block) <= largest).all(axis=1)
+                    bad = np.count_nonzero(np.abs(block) <= largest, axis=1) < 2
                     self._first_zeroed = self._first_zeroed if self.zeroed else self._samples + int(bad.argmax())
                     self.zeroed += int(bad.sum())
                     block = np.where(bad[:, None], 0, block)

@@ -72,7 +72,7 @@ def _variables(path: Path, file: IO[bytes], order: str) -> Iterator[Variable]:
             raise EOFError("it ends early")
         if kind == _MATRIX:
             file.seek(position)
-            yield from _matrix(file, order, partial(path.open, "rb"))
+            yield from _matrix(file, order, lambda: path.open("rb"))
         elif kind == _COMPRESSED:
             opener: Any = partial(_Inflated, path, position + 8)
             with opener() as inflated:

@@ -19,7 +19,7 @@ _NO_NUMBERS = "holds Python objects or text, not numbers, and pickles are never 
 
 
 def read_npy(path: Path, _: IO[bytes], hints: Hints) -> Recording:
-    variable = _variable("the array", partial(path.open, "rb"))
+    variable = _variable("the array", lambda: path.open("rb"))
     if variable is None:
         raise FormatError(f"{path} {_NO_NUMBERS}")
     return recording_from(str(path), "NumPy .npy", [variable], hints)

@@ -117,7 +117,7 @@ class DecodingWriter:
         with writing(self._path):
             if Tree.open(str(self._path)).root["store_id"] != self._tree.root["store_id"]:
                 raise StoreError(f"{self._path} was overwritten while it was being decoded. Decode it again.")
-            arrays = {}
+            arrays: Record = {}
             for table, columns in self._tables.items():
                 arrays |= {f"{table}/{column}": writer.finish() for column, writer in columns.items()}
                 self._write_record(self._stage / table, f"{self._group}/{table}", {})

@@ -1,6 +1,6 @@
 """Reading decodings: named sets of result tables, kept beside the samples or in a results folder."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -24,10 +24,10 @@ class Decoding:
     _tree: Tree = field(repr=False, compare=False)
     _arrays: dict[str, StoredArray] = field(repr=False, compare=False)
 
-    def table(self, name: str) -> dict[str, Array]:
-        """A table's columns."""
+    def table(self, name: str, only: Container[str] | None = None) -> dict[str, Array]:
+        """A table's columns: all, or those among `only`."""
         with self._tree.reading(f"decoding {self.name}", _ADVICE):
-            return {column: array.read() for column, array in self._columns(name).items()}
+            return {key: array.read() for key, array in self._columns(name).items() if only is None or key in only}
 
     def batches(self, name: str, rows: int = 2**18) -> Iterator[dict[str, Array]]:
         """A long table, `rows` rows at a time."""

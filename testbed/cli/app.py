@@ -46,8 +46,9 @@ def _application(names: Sequence[str]) -> typer.Typer:
     for name in names:
         module, function = COMMANDS[name].split(":")
         command = getattr(import_module(f"testbed.cli.{module}"), function)
+        summary = (command.__doc__ or "").partition("\n")[0]
         # Wrapped here too, because typer would answer Ctrl-C and EOFError in its own way.
-        application.command(name)(reported()(command))
+        application.command(name, short_help=summary)(reported()(command))
     return application
 
 

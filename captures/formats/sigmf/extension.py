@@ -19,8 +19,7 @@ MAX_ARRAY_BYTES = 2**28
 def pack(content: dict[str, Any]) -> dict[str, Any]:
     """Strict JSON with its checksum, since SigMF's own covers only the samples."""
     plain = to_strict_json(content)
-    text_order = _key_orders(plain)
-    return {"content": plain, "key_order": text_order, "sha256": digest(plain)}
+    return {"content": plain, "key_order": _key_orders(plain), "sha256": digest(plain)}
 
 
 def unpack(packed: Any) -> dict[str, Any]:

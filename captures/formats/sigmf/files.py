@@ -62,7 +62,7 @@ def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
         sizes = {name: info.size for name, info in members.items()}
 
         def opener(name: str) -> IO[bytes]:
-            return _TarMember(path, members[name])  # type: ignore[return-value]
+            return _TarMember(path, members[name])
 
     metas = [name for name in sizes if name.lower().endswith(META) and not PurePosixPath(name).name.startswith("._")]
     if not metas:

@@ -1,0 +1,100 @@
+"""`otfs import` and `otfs export`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from testbed.cli.inspect import show_summary
+from testbed.cli.options import JsonOption, OverwriteOption, SetOption, StoreArgument
+from testbed.cli.output import print_json, print_text, progress
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, show_default=False, help=text)
+
+
+def import_(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="SigMF, raw IQ, .npy, .npz, .mat, two-channel WAV, text or CSV.")
+    ],
+    out: Annotated[str, _option("--out", "STORE", "The store to make.")],
+    datatype: Annotated[
+        str | None, _option("--format", "TYPE", "The samples' type: cf32_le, ci16_le, ci8, cu8 and so on.")
+    ] = None,
+    sample_rate: Annotated[str | None, _option("--sample-rate", "HZ", 'As in 20e6 or "20 MHz".')] = None,
+    carrier: Annotated[str | None, _option("--carrier", "HZ", "The recording's centre frequency.")] = None,
+    offset: Annotated[str | None, _option("--offset", "HZ", "Where the signal lies from that centre.")] = None,
+    swap_iq: Annotated[bool, typer.Option("--swap-iq", help="The file has Q before I.")] = False,
+    channel: Annotated[int | None, _option("--channel", "N", "Which of several channels, from 0.")] = None,
+    variable: Annotated[
+        str | None, _option("--variable", "NAME", "Which array, column or archived recording; or two, as I,Q.")
+    ] = None,
+    campaign: Annotated[
+        Path | None, _option("--campaign", "FILE", "The campaign that made the waveform, so that decode can score it.")
+    ] = None,
+    overrides: SetOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Make a store from another tool's recording."""
+    from testbed.exchange import describe_store, import_recording
+
+    with progress("Importing") as bar:
+        import_recording(
+            file,
+            out,
+            datatype=datatype,
+            sample_rate_hz=sample_rate,
+            carrier_hz=carrier,
+            offset_hz=offset,
+            swap_iq=swap_iq,
+            channel=channel,
+            variable=variable,
+            campaign=campaign,
+            overrides=overrides or (),
+            overwrite=overwrite,
+            progress=bar.update,
+        )
+    (print_json if as_json else show_summary)(describe_store(out))
+
+
+def export(
+    store: StoreArgument,
+    out: Annotated[
+        Path,
+        _option("--out", "FILE", "Its extension names the format: .sigmf-meta, .sigmf, .mat, .npy, .cf32, .csv, ..."),
+    ],
+    what: Annotated[
+        str, _option("--what", "WHAT", "samples (the default), rows, channels, or the table frames, captures or units.")
+    ] = "samples",
+    datatype: Annotated[str | None, _option("--format", "TYPE", "The samples' type, such as ci16_le.")] = None,
+    capture: Annotated[int | None, _option("--capture", "N", "Only this capture, from 0.")] = None,
+    decoding: Annotated[str | None, _option("--decoding", "NAME", "Which decoding. Default: the newest.")] = None,
+    results: Annotated[
+        str | None, _option("--results", "FOLDER", "Where the decodings are, if not in the store.")
+    ] = None,
+    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Go on with the whole captures.")] = False,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a store's samples, result rows or estimated channels to a file."""
+    from testbed.exchange import export_store
+
+    with progress("Exporting") as bar:
+        files = export_store(
+            store,
+            out,
+            what=what,
+            datatype=datatype,
+            capture=capture,
+            decoding=decoding,
+            results=results,
+            skip_damaged=skip_damaged,
+            overwrite=overwrite,
+            progress=bar.update,
+        )
+    if as_json:
+        print_json({"files": files})
+    else:
+        print_text(f"Wrote {' and '.join(map(str, files))}")

@@ -1,0 +1,119 @@
+"""A store's samples, results or channel estimates, as a file."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from captures import Capture, DamageError, Decoding, Store, list_decodings, read_decoding
+from captures.formats.exporting import export_captures
+from captures.formats.output import new_file, refuse_existing
+from captures.formats.writing import SIGMF_SUFFIXES
+from testbed.errors import InputError
+from testbed.exchange.annotations import Annotations
+from testbed.exchange.tables import export_table
+
+_TABLES = ("rows", "captures", "frames", "packets", "units")
+_CHECKED_SAMPLES = 2**22
+
+
+def export_store(
+    location: str | Path,
+    out: str | Path,
+    *,
+    what: str = "samples",
+    datatype: str | None = None,
+    capture: int | None = None,
+    decoding: str | None = None,
+    results: str | Path | None = None,
+    skip_damaged: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Path]:
+    """Write "samples", "channels" or a decoding's table, such as "rows", in the format that `out`'s extension names.
+
+    `datatype` is a SigMF type name for the samples. Tables and SigMF's annotations come from the newest decoding, or
+    from the one named, in the store or in the folder `results`. Returns the files written.
+    """
+    store, path, what = Store.open(location), Path(out), what.strip().lower()
+    if what not in ("samples", "channels", *_TABLES):
+        raise InputError(f"--what {what!r} must be one of samples, channels, {', '.join(_TABLES)}.")
+    if datatype and what != "samples":
+        raise InputError(f"--format is the type of the samples, and does not apply to {what}.")
+    refuse_existing(path, overwrite)
+    if what == "channels":
+        _export_channels(store, capture, path, overwrite)
+        return [path]
+    if what in _TABLES:
+        found = _find_decoding(results or location, decoding)
+        if found is None:
+            raise InputError(f"{results or location} has no results yet. Make them with `otfs decode`.")
+        export_table(found, what, path, capture, overwrite)
+        return [path]
+    annotations = Annotations(None)
+    if path.suffix.lower() in SIGMF_SUFFIXES:
+        with _damage_handled(skip_damaged):
+            annotations = Annotations(_find_decoding(results or location, decoding))
+    indices = range(store.capture_count) if capture is None else [capture]
+    try:
+        captures = _whole_captures(store, indices) if skip_damaged else [store.capture(index) for index in indices]
+        if not captures:
+            raise InputError(f"{location} holds no {'whole ' * bool(indices)}captures.")
+        return export_captures(
+            store, captures, path, datatype=datatype, annotations=annotations, overwrite=overwrite, progress=progress
+        )
+    except DamageError as error:
+        raise DamageError(f"{error} To export the whole captures, give --skip-damaged.") from None
+
+
+def _find_decoding(location: str | Path, name: str | None) -> Decoding | None:
+    names = [name] if name else list_decodings(location)
+    return read_decoding(location, names[-1]) if names else None
+
+
+@contextmanager
+def _damage_handled(skip: bool) -> Iterator[None]:
+    try:
+        yield
+    except DamageError as error:
+        if not skip:
+            raise
+        logging.getLogger(__name__).warning("%s It is left out.", error)
+
+
+def _whole_captures(store: Store, indices: Iterable[int]) -> list[Capture]:
+    """A file's header counts its samples, so each capture is read once before any is written."""
+    whole, whole_sent = [], {None}
+    for index in indices:
+        with _damage_handled(skip=True):
+            capture = store.capture(index)
+            for start in range(0, capture.samples, _CHECKED_SAMPLES):
+                store.read_raw(capture, start, start + _CHECKED_SAMPLES)
+            store.extras(capture)
+            if capture.metadata.get("sent") not in whole_sent:
+                store.sent(capture.metadata["sent"])
+                whole_sent.add(capture.metadata["sent"])
+            whole.append(capture)
+    return whole
+
+
+def _export_channels(store: Store, index: int | None, path: Path, overwrite: bool) -> None:
+    from scipy.io import savemat
+
+    from testbed.offline.inspection import estimated_channels
+
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise InputError(f"{path}: channels are written as .npz or .mat.")
+    if index is None and store.capture_count > 1:
+        logging.getLogger(__name__).warning(
+            "Exporting the channels of capture 0 of %d. Choose another with --capture.", store.capture_count
+        )
+    arrays = estimated_channels(store, store.capture(index or 0))
+    with new_file(path, overwrite) as file:
+        if path.suffix.lower() == ".npz":
+            np.savez(file, allow_pickle=False, **arrays)
+        else:  # Text becomes a cell array.
+            cells = {name: v.astype(object) if v.dtype.kind == "U" else v for name, v in arrays.items()}
+            savemat(file, cells, oned_as="column")

@@ -1,0 +1,78 @@
+"""A recording made by another tool, as a store."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from captures import Store
+from captures.formats.datatypes import parse_datatype
+from captures.formats.importing import MAX_HERTZ, import_file
+from captures.formats.recording import Hints
+from testbed._version import VERSION
+from testbed.campaign import Campaign, load_campaign, to_dict
+from testbed.campaign.spelling import read_number, shown
+from testbed.errors import InputError
+
+
+def import_recording(
+    path: str | Path,
+    out: str | Path,
+    *,
+    datatype: str | None = None,
+    sample_rate_hz: float | str | None = None,
+    carrier_hz: float | str | None = None,
+    offset_hz: float | str | None = None,
+    swap_iq: bool = False,
+    channel: int | None = None,
+    variable: str | None = None,
+    campaign: Campaign | str | Path | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    overwrite: bool = False,
+    progress: Callable[[int, int | None], None] | None = None,
+) -> Store:
+    """Make the store `out` from a SigMF, raw, NumPy, MATLAB, WAV or text file. A failure leaves `out` as it was.
+
+    `datatype` is a SigMF type name such as "ci16_le". Frequencies may be text such as "20 MHz"; `offset_hz` is where
+    the signal lies from the recording's centre. With the `campaign` that made the waveform, the store can be decoded
+    and scored. `progress` hears of samples done, and of samples in all where that is known.
+    """
+    hints = Hints(
+        datatype=None if datatype is None else parse_datatype(datatype),
+        sample_rate_hz=_hertz("--sample-rate", sample_rate_hz, lowest=1),
+        carrier_hz=_hertz("--carrier", carrier_hz, lowest=0),
+        channel=channel,
+        variable=variable,
+        swap_iq=swap_iq,
+    )
+    offset = _hertz("--offset", offset_hz, lowest=-MAX_HERTZ)
+
+    def metadata(exported: dict[str, Any] | None) -> dict[str, Any]:
+        found = exported or {"kind": "import", "versions": {"otfs-testbed": VERSION}}
+        if campaign is None and not overrides:
+            return found
+        source = to_dict(campaign) if isinstance(campaign, Campaign) else campaign
+        loaded = load_campaign(found.get("campaign") if source is None else source, overrides)
+        return {**found, "campaign": to_dict(loaded)}
+
+    import_file(
+        Path(path),
+        out,
+        hints,
+        metadata=metadata,
+        capture_metadata={} if offset is None else {"offset_hz": offset},
+        overwrite=overwrite,
+        progress=progress,
+    )
+    return Store.open(out)
+
+
+def _hertz(option: str, value: float | str | None, lowest: float) -> float | None:
+    if value is None:
+        return None
+    try:
+        number = float(read_number("hz", value if isinstance(value, str) else float(value)))
+    except ValueError as error:
+        raise InputError(f"{option} {shown(value)} {error}.") from None
+    if not lowest <= number <= MAX_HERTZ:
+        raise InputError(f"{option} {shown(value)} must be from {lowest:g} to {MAX_HERTZ:g} Hz.")
+    return number
