@@ -96,7 +96,7 @@ def demap(
 
 
 def soft_symbols(c: Constellation, llrs: Real) -> tuple[Complex, Real]:
-    """The mean and variance [frames, n] of symbols whose bits are independent, with LLRs [frames, n * bits_per_symbol]."""
+    """The mean and variance [frames, n] of symbols with independent bits, from LLRs [frames, n * bits_per_symbol]."""
     shape = len(llrs), _symbol_count(c, llrs.shape[1])
     mean, variance = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     unit = np.abs(c.levels).min()

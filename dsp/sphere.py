@@ -109,7 +109,7 @@ def _search_frame(upper: Real, order: Integers, targets: Real, levels: Real, ref
 
 @kernel
 def _search(upper: Real, centre: Real, levels: Real, refunds: Real, least: Real) -> bool:
-    """Lower least [layers, bits, value] to the minima of |upper d - centre|^2 + refunds. False if the budget ran out."""
+    """Lower least [layers, bits, value] to the minima of |upper d - centre|^2 + refunds. False if cut short."""
     layers = len(centre)
     labels = np.zeros(layers, np.int64)
     waiting = np.empty((layers, len(levels)))  # The metrics of the children not yet visited.
@@ -178,7 +178,7 @@ def _record(labels: Integers, metric: float, least: Real) -> None:
 
 @_step
 def _shrink_radii(least: Real, labels: Integers, below: Real, above: Real) -> None:
-    """below[n]: the largest minimum in the layers under n. above[n]: the largest that the labels from n up can lower."""
+    """below[n]: the largest minimum under layer n. above[n]: the largest that the labels from n up can lower."""
     layers, all_ones = len(labels), (1 << least.shape[1]) - 1
     for layer in range(layers):
         below[layer + 1] = max(below[layer], _worst(least, layer, 0), _worst(least, layer, all_ones))
