@@ -71,6 +71,7 @@ _METHODS: dict[str, tuple[Any, ...]] = {
     "getNativeStreamFormat": (_TEXT, *_CHANNEL, POINTER(c_double)),
     "setupStream": (c_void_p, c_int, c_char_p, _LENGTH, c_size_t, _KWARGS),
     "closeStream": (c_int, c_void_p),
+    "getStreamMTU": (c_size_t, c_void_p),
     "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
     "deactivateStream": (c_int, c_void_p, c_int, c_longlong),
     "readStream": (c_int, c_void_p, POINTER(c_void_p), c_size_t, POINTER(c_int), POINTER(c_longlong), c_long),

@@ -7,9 +7,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from testbed.errors import RadioError
-from testbed.radios.soapy.constants import END_BURST, HAS_TIME
+from testbed.radios.soapy.constants import END_BURST, HAS_TIME, TX
 from testbed.radios.soapy.device import Device
 from testbed.radios.soapy.library import Kwargs
+
+# SoapyRemote keeps window / mtu datagrams in flight, a few more than Linux holds in that window, and a transmitter's
+# window is always full: some would be dropped, with no report. So we ask for double-size datagrams and half fill them.
+_REMOTE_TX = {"remote:mtu": "2900", "remote:window": str(2 << 20)}
 
 
 class Stream:
@@ -17,9 +21,12 @@ class Stream:
 
     def __init__(self, device: Device, direction: int, channel: int, sample_format: str) -> None:
         self._device = device
-        self._handle = device.call("setupStream", direction, sample_format, c_size_t(channel), 1, Kwargs.of({}))
+        remote = direction == TX and device.arguments["driver"] == "remote"
+        options = Kwargs.of(_REMOTE_TX if remote else {})
+        self._handle = device.call("setupStream", direction, sample_format, c_size_t(channel), 1, options)
         if not self._handle:
             raise RadioError(f"{device.uri} has no {sample_format} stream on channel {channel}.")
+        self._longest_write = self._call("getStreamMTU") // 2 if remote else None
 
     def activate(self, at_ns: int | None = None, count: int = 0) -> int:
         """Start now or at a time; for `count` samples, or for ever."""
@@ -36,6 +43,7 @@ class Stream:
         return count, flags.value, time_ns.value if flags.value & HAS_TIME else None
 
     def write(self, samples: NDArray[Any], timeout_s: float, at_ns: int | None = None, end_burst: bool = False) -> int:
+        samples = samples[: self._longest_write]
         flags = c_int((0 if at_ns is None else HAS_TIME) | (END_BURST if end_burst else 0))
         place = c_void_p(samples.ctypes.data)
         return self._call("writeStream", place, len(samples), flags, at_ns or 0, round(timeout_s * 1e6))
