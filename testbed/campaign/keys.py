@@ -43,7 +43,7 @@ class Refusal(InputError):
 def split_key(key: str) -> list[str]:
     """The parts of a dotted key, without their quotes."""
     return [
-        double[1:-1].replace('\\"', '"') if double else single or bare.strip()
+        re.sub(r'\\(["\\])', r"\1", double[1:-1]) if double else single or bare.strip()
         for double, single, bare in _KEY_PART.findall(key)
     ]
 

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -137,9 +136,12 @@ def _base(values: dict[str, Any], draft: _Draft) -> Campaign:
     try:
         return with_values(Campaign(), values)
     except Refusal as refusal:
-        with suppress(Refusal):
-            return with_values(Campaign(), {key: series[0] for key, series in expand(draft.sweep).items()} | values)
-        raise refusal from None
+        if refusal.keys[0] in draft.values:
+            raise
+    try:
+        return with_values(Campaign(), {key: series[0] for key, series in expand(draft.sweep).items()} | values)
+    except Refusal as refusal:
+        raise _in_sweep(refusal, str(refusal), draft) from None
 
 
 def _in_sweep(refusal: Refusal, message: str, draft: _Draft) -> Refusal:
@@ -156,6 +158,8 @@ def _place(keys: tuple[str, ...], changes: Mapping[str, Any], path: Path | None,
     parts = fold(keys[0]).split(".")
     inside = [line for name, line in lines.items() if name.startswith(f"{fold(keys[0])}.")]
     around = [lines[name] for count in range(len(parts), 0, -1) if (name := ".".join(parts[:count])) in lines]
+    if any(name.partition(".")[0] == parts[0] == "metadata" for name in changes):
+        return "--set: "
     if found := inside or around:
         return f"{path}:{found[0]}: "
     return f"{path}: " if path else ""

@@ -40,7 +40,7 @@ def is_series(key: str, value: Any) -> bool:
     if not isinstance(value, list | tuple):
         return isinstance(value, Mapping | range) and not is_table(item)
     if key == "frame.code":
-        return not all(str(part).isdigit() for part in value)
+        return not all(isinstance(part, int) or shown(part).strip('"').isdigit() for part in value)
     return not item or any(isinstance(part, list | tuple) for part in value)
 
 

@@ -111,7 +111,7 @@ class ReceiverTable(Table):
     """The longest delay that the estimator allows for. Default: the prefix."""
     max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
     """The largest Doppler shift that the estimator allows for. Default: 1 % of the subcarrier spacing."""
-    dd_taps: int | None = Field(None, ge=1)
+    dd_taps: int | None = Field(None, ge=1, le=2**18)
     """"dd" keeps only this many of the spreading function's strongest taps. Needs a regular grid."""
     sphere_group: int = Field(1, ge=1, le=8)
     """Symbols that the sphere decoder of "tf" and "dd" searches together."""
@@ -136,7 +136,7 @@ class Campaign(Table):
     """Sets payloads, pilots, interleaver, fading, simulated noise and the order of points."""
     frames: int = Field(200, ge=1, le=10**9)
     """Frames of each waveform at each point, in each repetition."""
-    frame_errors: int | None = Field(None, ge=1)
+    frame_errors: int | None = Field(None, ge=1, le=10**9)
     """End a point early once the best waveform's last iteration has this many frame errors."""
     repetitions: int = Field(1, ge=1, le=10_000)
     """Visits to each point. Their counts are added."""

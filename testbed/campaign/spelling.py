@@ -98,6 +98,7 @@ def shown(value: Any) -> str:
         return repr(value).removesuffix(".0")
     try:
         text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
+        text = text.encode(errors="backslashreplace").decode()
     except (ValueError, RecursionError):
         return "..."
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "..."

@@ -96,7 +96,7 @@ def toml_value(value: Any) -> str:
 
 def _text(campaign: Campaign, given: Mapping[str, Any]) -> str:
     tables: dict[str, list[str]] = {name: [] for name in ("", *TABLES)}
-    for key in _LINES | given:
+    for key in {**_LINES, **given}:
         table, _, name = key.rpartition(".")
         comment, example = _LINES.get(key, ("", None))
         if key in given:

@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -10,6 +11,7 @@ from importlib.metadata import version
 
 import pytest
 
+from calibration import ProfileError
 from captures import DamageError, DiskError, FormatError, StoreError
 from testbed.campaign import load_campaign, template
 from testbed.cli import main
@@ -50,7 +52,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "zarr", "matplotlib", "scipy", "pydantic"}
-    assert [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()] == list(COMMANDS)
+    assert re.findall(r"(?m)^  (\S+)", done.stdout.partition("Commands:")[2]) == list(COMMANDS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -81,6 +83,7 @@ def test_bad_usage(command, arguments):
         (InputError("[bold]cause[/x]"), 2, "[bold]cause[/x]"),
         (StoreError("cause"), 2, "cause"),
         (FormatError("cause"), 2, "cause"),
+        (ProfileError("cause"), 2, "cause"),
         (FileNotFoundError(errno.ENOENT, "No such file", "x.bin"), 2, "x.bin: No such file"),
         (DamageError("cause"), 1, "cause"),
         (DiskError("cause"), 1, "cause"),
