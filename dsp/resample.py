@@ -11,6 +11,9 @@ import scipy.special
 from dsp.arrays import Complex, Real, phasor
 from dsp.jit import kernel
 
+LEAST_RATIO = 0.85
+"""The lowest ratio of a recording's rate to a signal's bandwidth that still holds all 52 carriers."""
+
 # Frequencies are in cycles per output sample.
 _SIGNAL_EDGE = 0.43
 _WIDEST_TRANSITION = 0.07
@@ -49,7 +52,8 @@ def to_baseband(
     where blocks are cut.
 
     From a ratio of 1.07 up the gain is flat over the whole output band, and what lies just outside it folds only onto
-    its edges, beyond +-0.43. Lower ratios are flat to +-0.43, or to 0.01 short of the input's own edge.
+    its edges, beyond +-0.43. Lower ratios are flat to +-0.43, or to 0.01 short of the input's own edge. Below
+    LEAST_RATIO this is plain interpolation, flat to +-0.46 of the input rate.
     """
     if ratio == 1:
         return _read_shifted(read, total, start, stop, offset)
@@ -83,13 +87,16 @@ def _read_shifted(read: Callable[[int, int], Complex], total: int, start: int, s
 @functools.lru_cache(maxsize=8)
 def _filter_bank(ratio: float) -> Real:
     """A Kaiser low-pass [phases + 1, taps]. Row p is for a time p / phases after the tap at index taps / 2 - 1."""
-    # Neither an alias (1 - f) nor an image of the input (ratio - f) may reach the signal's band.
-    stop_edge = max(min(1, ratio) - _SIGNAL_EDGE, (min(1, ratio) + _NARROWEST_TRANSITION) / 2)
-    transition = min(max(stop_edge - _SIGNAL_EDGE, _NARROWEST_TRANSITION), _WIDEST_TRANSITION)
-    cutoff = min(stop_edge - transition / 2, ratio / 2) / ratio
-    length = (_STOPBAND_DB - 7.95) / (14.36 * transition) * ratio
+    if ratio < LEAST_RATIO:  # No signal that fills the output band fits in the input, so it is the input's own.
+        transition, cutoff = _WIDEST_TRANSITION, 0.5
+    else:
+        # Neither an alias (1 - f) nor an image of the input (ratio - f) may reach the signal's band.
+        room = min(1, ratio) - 2 * _SIGNAL_EDGE
+        transition = min(max(room, _NARROWEST_TRANSITION), _WIDEST_TRANSITION) / ratio
+        cutoff = min((1 - _SIGNAL_EDGE) / ratio - transition / 2, 0.5)
+    length = (_STOPBAND_DB - 7.95) / (14.36 * transition)
     width = _TAP_MULTIPLE * math.ceil(length / _TAP_MULTIPLE)
-    phases = math.ceil(_PHASES_PER_OUTPUT / ratio)
+    phases = math.ceil(_PHASES_PER_OUTPUT / max(ratio, 1))
     times = np.arange(phases + 1)[:, None] / phases + (width // 2 - 1 - np.arange(width))
     beta = 0.1102 * (_STOPBAND_DB - 8.7)
     window = scipy.special.i0(beta * np.sqrt(np.maximum(1 - (2 * times / width) ** 2, 0))) / scipy.special.i0(beta)

@@ -11,12 +11,12 @@ import numpy as np
 from dsp.arrays import Complex, Real, phasor, power
 from dsp.constellation import demap, soft_symbols
 from dsp.dot11.fields import DATA, PILOTS, PREFIX, SYMBOL_SAMPLES, Rate, interleaver, pilot_cells
-from dsp.dot11.smoothing import best_advance, smooth_channel, smooth_gain
+from dsp.dot11.smoothing import smooth_channel, smooth_gain
+from dsp.dot11.window import best_advance
 from dsp.ofdm import demodulate
 from dsp.preamble import CARRIERS, FFT_SIZE, LONG_CELLS, LONG_START, PREAMBLE_SAMPLES
 
 _LONG_ROWS = 2
-_FIRST_ADVANCE = 4
 _LEAST_NOISE = 1e-6
 _USUAL_CLOCK = 40e-6
 _MOST_CLOCK = 150e-6
@@ -47,16 +47,14 @@ class Equaliser:
         self._doubt = np.zeros(self._sent.shape, np.float32)
         self._clock = 0.0
 
-        self._advance = _FIRST_ADVANCE
-        self._demodulate(_LONG_ROWS)
-        self._advance = best_advance(*self._long_estimate(), _FIRST_ADVANCE)
-        self._demodulate(len(self._windows))
-        channel, variance = self._long_estimate()
-        self._noise = np.full(len(CARRIERS), 2 * variance)
-        self._channel = smooth_channel(channel, self._noise / 2)
+        self._windows -= best_advance(samples, start + self._windows, cfo)
+        self._demodulate()
+        first, second = self._cells[:_LONG_ROWS]
+        self._noise = np.full(len(CARRIERS), max(power(first - second).mean() / 2, _LEAST_NOISE))
+        self._channel = smooth_channel((first + second) * LONG_CELLS / 2, self._noise / 2)
         self._clock = self._search_clock()
         if abs(self._clock) * self._times[-1] > 0.5:
-            self._demodulate(len(self._windows))
+            self._demodulate()
         self._fit_gain(self._aligned(self._cells))
 
     @property
@@ -87,26 +85,21 @@ class Equaliser:
         self._step_clock()
         cells = self._aligned(self._cells)
         weights = power(self._gain) @ (power(self._sent) + self._doubt) + 1e-9
-        raw = self._gain.conj() @ (cells * self._sent.conj()) / weights
+        raw: Complex = self._gain.conj() @ (cells * self._sent.conj()) / weights
         self._channel = smooth_channel(raw, self._noise / weights)
         self._fit_gain(cells)
         self._fit_residue(cells)
 
-    def _demodulate(self, rows: int) -> None:
+    def _demodulate(self) -> None:
         """Cut windows that follow the clock, and scale the cells so that the long symbols have unit power."""
-        self._shifts = np.rint(-self._clock * self._times[:rows]).astype(int)
-        windows = (self._windows[:rows] + self._shifts - self._advance)[None]
+        self._shifts = np.rint(-self._clock * self._times).astype(int)
+        windows = (self._windows + self._shifts)[None]
         cfo = np.array([self._cfo])
         cells = demodulate(self._samples, self._start + windows, cfo, CARRIERS, FFT_SIZE)[0]
         cells = np.where(np.isfinite(cells), cells, 0).astype(np.complex128)
         self._cells = cells / (np.sqrt(power(cells[:_LONG_ROWS]).mean()) or 1)
         constant = demodulate(np.ones(FFT_SIZE, np.complex64), np.zeros((1, 1), int), cfo, CARRIERS, FFT_SIZE)[0]
         self._leak = phasor(-self._cfo * windows.T) * constant
-
-    def _long_estimate(self) -> tuple[Complex, float]:
-        """The raw channel and its variance."""
-        first, second = self._cells[:_LONG_ROWS]
-        return (first + second) * LONG_CELLS / 2, max(float(power(first - second).mean()) / 4, _LEAST_NOISE)
 
     def _aligned(self, cells: Complex) -> Complex:
         """Cells as they would be without the clock's drift."""

@@ -4,39 +4,24 @@ import numpy as np
 import scipy.fft
 
 from dsp.arrays import Complex, Real, phasor, power
-from dsp.dot11.fields import PREFIX
 from dsp.preamble import CARRIERS, FFT_SIZE
 
 _DELAYS = np.arange(-FFT_SIZE // 2, FFT_SIZE // 2, 0.5)
 _PATHS = phasor(-np.outer(CARRIERS, _DELAYS) / FFT_SIZE).astype(np.complex128)
 _TAPER = np.kaiser(FFT_SIZE - 9, 2.5)[CARRIERS + 27]
 _TAPER /= _TAPER.sum()
+_PATH_WIDTH = 3  # how many of these delays one path lights
 _ROUGHNESS = 2e-3  # the share of a channel's power that no short impulse response explains
-
-_ADVANCES = np.array([6, 5, 7, 4, 8, 3, 9, 2, 10, 1, 11, 12, 0])  # the first of equals wins
-_ARRIVALS = _ADVANCES[:, None] + _DELAYS
-_OVERRUN = np.maximum(np.maximum(-_ARRIVALS, _ARRIVALS - PREFIX), 0)
 
 _MOST_TURN = 0.1  # cycles a symbol
 _PHASE_REACHES = (0, 1, 2, 4, 8, 16, 48)
 _AMPLITUDE_REACH = 12
 
 
-def _delay_profile(channel: Complex, variance: Real | float, margin: float) -> Real:
-    """The power at each of _DELAYS that exceeds `margin` times the noise."""
-    noise = np.sum(_TAPER**2 * variance)
-    return np.maximum(power((channel * _TAPER) @ _PATHS.conj()) - margin * noise, 0)
-
-
-def best_advance(channel: Complex, variance: float, advance: int) -> int:
-    """How early FFT windows should begin to hold the least of other symbols; `channel` was seen `advance` early."""
-    profile = _delay_profile(channel * phasor(CARRIERS * advance / FFT_SIZE), variance, 6)
-    return int(_ADVANCES[np.argmin(_OVERRUN @ profile)])
-
-
 def smooth_channel(channel: Complex, variance: Real) -> Complex:
     """The LMMSE estimate from raw values [carriers] with these variances, for the delay profile that they show."""
-    profile = _delay_profile(channel, variance, 2) / 3
+    seen, noise = power((channel * _TAPER) @ _PATHS.conj()), _TAPER**2 @ variance
+    profile = np.maximum(seen - 2 * noise, 0) / _PATH_WIDTH
     covariance = (_PATHS * profile) @ _PATHS.conj().T + np.diag(variance + _ROUGHNESS * power(channel).mean())
     return channel - variance * np.linalg.solve(covariance, channel)
 

@@ -56,12 +56,14 @@ def find_preambles(samples: Complex) -> Preambles:
 
 def _align(samples: Complex, start: Integers, cfo: Real) -> tuple[Integers, Real]:
     """Of the two offsets that the short period allows, take the one that gives a compact channel, and time by it."""
-    offsets = np.stack([cfo, cfo - np.copysign(1 / SHORT_PERIOD, cfo)], axis=1)
-    windows = np.repeat(start, 2)[:, None] + (LONG_START - _COARSE_ADVANCE + FFT_SIZE * np.arange(2))
-    cells = _limit(demodulate(samples, windows, offsets.ravel(), CARRIERS, FFT_SIZE))
-    profiles = power(_impulse_response(cells)).reshape(len(start), 2, FFT_SIZE)
-    rows, best = np.arange(len(start)), np.argmax((profiles @ _SPANS).max(axis=2), axis=1)
-    return start + _first_path(profiles[rows, best], _COARSE_ADVANCE), offsets[rows, best]
+    windows = start[:, None] + (LONG_START - _COARSE_ADVANCE + FFT_SIZE * np.arange(2))
+    cfo = cfo % (1 / SHORT_PERIOD)
+    both = demodulate(samples, windows, cfo, np.r_[CARRIERS, CARRIERS - FFT_SIZE // SHORT_PERIOD], FFT_SIZE)
+    cells = _limit(both.reshape(-1, 2, 2, len(CARRIERS)).swapaxes(1, 2).reshape(-1, 2, len(CARRIERS)))
+    profiles = power(_impulse_response(cells))
+    lower = (profiles @ _SPANS).reshape(len(start), -1).argmax(axis=1) // FFT_SIZE
+    delay = _first_path(profiles[2 * np.arange(len(start)) + lower], _COARSE_ADVANCE)
+    return start + delay, cfo - lower / SHORT_PERIOD
 
 
 def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
@@ -78,7 +80,7 @@ def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
 
     span = _SPANS.T[spans.argmax(axis=1)]
     # Both long symbols must show the channel: 802.11n sends a short part and a single long symbol inside its packets.
-    difference = (power(_impulse_response(long * np.float32([[1], [-1]]))) * span).sum(axis=1)
+    difference = (power(_impulse_response(long * np.array([[1], [-1]], np.float32))) * span).sum(axis=1)
     channel = (response * span) @ _TO_CARRIERS
     # The short windows begin two short periods in, where the cells are those of the first.
     expected, seen = (channel * SHORT_CELLS)[:, _SHORT_LINES], short.sum(axis=1)

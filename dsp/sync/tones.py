@@ -5,14 +5,14 @@ import scipy.fft
 import scipy.ndimage
 import scipy.special
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Integers, Real, power
 from dsp.jit import kernel
 from dsp.sync.notch import BLOCK, Levels, amplitudes_at, measure_levels, subtract_tone
 
 # Segments shorter than any frame, so that what frames repeat does not show as lines.
 _SEGMENT = 1024
 _SEGMENTS = 96
-_WINDOW = np.hanning(_SEGMENT + 1)[:-1].astype(np.float32)
+_WINDOW = np.repeat(np.hanning(_SEGMENT + 1)[:-1] / _SEGMENT, 2).astype(np.float32)  # for I and Q
 _FALSE_LINE_RATE = 1e-4
 _OVER_FLOOR = 5.0
 _MOST_TRIALS = 16
@@ -52,8 +52,7 @@ def _spectral_lines(samples: Complex, weights: Real) -> Real:
     chosen = np.argsort(-shares * scatter)[: min(_SEGMENTS, np.count_nonzero(shares))]
     if not len(chosen):
         return np.zeros(0)
-    segments = samples[: len(shares) * _SEGMENT].reshape(-1, _SEGMENT)[chosen]
-    segments.view(np.float32)[:] *= np.repeat(_WINDOW / _SEGMENT, 2)
+    segments = _windowed(samples.view(np.float32), chosen, _WINDOW).view(np.complex64)
     spectrum, energies = _average_power(scipy.fft.fft(segments, overwrite_x=True), shares[chosen] ** 2)
     if not energies.any():
         return np.zeros(0)
@@ -85,6 +84,16 @@ def _lone_frequency(samples: Complex, levels: Levels, nominal: float) -> float |
         turned = series * np.exp(-1j * angle * times)
         angle += (turned @ times / turned.sum()).imag / np.average(times**2, weights=weights)
     return float(nominal + angle / (2 * np.pi * BLOCK))
+
+
+@kernel
+def _windowed(floats: Real, chosen: Integers, window: Real) -> Real:
+    segments = np.empty((len(chosen), len(window)), np.float32)
+    for row in range(len(chosen)):
+        source, segment = floats[chosen[row] * len(window) :], segments[row]
+        for n in range(len(window)):
+            segment[n] = source[n] * window[n]
+    return segments
 
 
 @kernel

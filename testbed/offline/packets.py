@@ -12,8 +12,8 @@ from functools import partial
 from typing import Any
 
 from captures import Capture, Store
-from dsp.dot11 import LONGEST_PACKET_SAMPLES, receive_packets
-from dsp.resample import to_baseband
+from dsp.dot11 import LONGEST_PACKET_SAMPLES, SYMBOL_SAMPLES, receive_packets
+from dsp.resample import LEAST_RATIO, to_baseband
 from testbed.errors import InputError
 
 __all__ = ["PacketBlock", "decode_block", "decode_packets", "join_blocks", "plan_blocks"]
@@ -25,10 +25,8 @@ _BLOCK_SAMPLES = 1 << 20
 _CONTEXT = 1024
 # Two blocks may time one packet differently, so both report those near their common edge, and one is then dropped.
 _SHARED = 128
-_SYMBOL_SAMPLES = 80
 
 _USUAL_BANDWIDTHS_HZ = (5e6, 10e6, 20e6)
-_LEAST_RATIO = 0.85
 _MOST_RATIO = 1000
 
 
@@ -121,10 +119,10 @@ def _check(capture: Capture, bandwidth_hz: float, offset_hz: float) -> None:
             f"--bandwidth is {bandwidth_hz:g} Hz, but {sampled}, and the bandwidth must be at least 1/{_MOST_RATIO} "
             "of that. Give it in hertz, such as 20e6."
         )
-    if rate_hz < _LEAST_RATIO * bandwidth_hz:
+    if rate_hz < LEAST_RATIO * bandwidth_hz:
         raise InputError(
             f"--bandwidth is {bandwidth_hz / 1e6:g} MHz, but {sampled}; such a channel needs at least "
-            f"{_LEAST_RATIO * bandwidth_hz / 1e6:g} MS/s. Check the bandwidth and the sample rate given at import."
+            f"{LEAST_RATIO * bandwidth_hz / 1e6:g} MS/s. Check the bandwidth and the sample rate given at import."
         )
     if not abs(offset_hz) < rate_hz / 2:
         raise InputError(
@@ -141,7 +139,7 @@ def _decode(store: Store, block: PacketBlock) -> list[Row]:
     samples = to_baseband(partial(store.read, capture), capture.samples, first, last, block.ratio, offset)
     rows = []
     for packet in receive_packets(samples, range(block.start - first - _SHARED, block.stop - first + _SHARED)):
-        rate_mbps = round(packet.bits_per_symbol * block.bandwidth_hz / _SYMBOL_SAMPLES / 1e6, 3)
+        rate_mbps = round(packet.bits_per_symbol * block.bandwidth_hz / SYMBOL_SAMPLES / 1e6, 3)
         rows.append(
             {
                 "capture": block.capture,
