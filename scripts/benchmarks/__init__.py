@@ -1,0 +1,1 @@
+"""The parts of scripts/benchmark: this project and its peers, timed side by side on one core."""
