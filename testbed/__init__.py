@@ -1,1 +1,59 @@
-"""Campaigns, radios, offline processing and reports."""
+"""A hardware-in-the-loop testbed for OTFS and OFDM.
+
+The names here are the Python interface: whatever the command line does, they do. Each loads on first use, so that
+importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from testbed._version import VERSION as __version__
+from testbed.errors import InputError, OtfsError, RadioError
+
+if TYPE_CHECKING:
+    from testbed.campaign import Campaign, load_campaign
+    from testbed.exchange import describe_store, export_store, import_recording, verify_store
+    from testbed.measure.running import run
+    from testbed.measure.sending import generate, transmit
+    from testbed.offline.decoding import decode
+    from testbed.reporting import report
+    from testbed.results.rows import Results
+    from testbed.simulation.monte_carlo import simulate
+
+_HOMES = {
+    "campaign": ("Campaign", "load_campaign"),
+    "exchange": ("describe_store", "export_store", "import_recording", "verify_store"),
+    "measure.running": ("run",),
+    "measure.sending": ("generate", "transmit"),
+    "offline.decoding": ("decode",),
+    "reporting": ("report",),
+    "results.rows": ("Results",),
+    "simulation.monte_carlo": ("simulate",),
+}
+
+__all__ = [
+    "Campaign",
+    "InputError",
+    "OtfsError",
+    "RadioError",
+    "Results",
+    "__version__",
+    "decode",
+    "describe_store",
+    "export_store",
+    "generate",
+    "import_recording",
+    "load_campaign",
+    "report",
+    "run",
+    "simulate",
+    "transmit",
+    "verify_store",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"testbed.{module}"), name)
+    raise AttributeError(f"module 'testbed' has no attribute {name!r}")

@@ -5,17 +5,18 @@ import math
 
 import numpy as np
 
+from dsp.channel import Profile
 from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
 from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
 from testbed.campaign.schema import Campaign
 from testbed.errors import InputError
 from testbed.radios.protocol import RadioSettings
 
-_DEFAULT_BURST_SAMPLES = 2**21
+_DEFAULT_BURST_SAMPLES = 3_700_000  # at the radio's rate; with one more round, a capture still fits a Pluto's buffer
 
 
 def frame_spec(campaign: Campaign) -> FrameSpec:
-    """The [frame] table with its defaults worked out. They do not depend on the radio."""
+    """The [frame] table with its defaults worked out."""
     frame = campaign.frame
     air = frame.layout == "air"
     used = frame.used_subcarriers or (2 * (frame.subcarriers * 13 // 32) if air else frame.subcarriers)
@@ -23,6 +24,7 @@ def frame_spec(campaign: Campaign) -> FrameSpec:
     symbol_samples = frame.subcarriers + frame.prefix
     gap = max(240, 3 * symbol_samples) if frame.gap is None else frame.gap
     round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
+    round_samples *= campaign.radio.oversampling
     worked_out = {
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
@@ -43,6 +45,10 @@ def burst_for(campaign: Campaign) -> Burst:
     return build_burst(format_for(campaign).spec)
 
 
+def channel_profile(campaign: Campaign) -> Profile:
+    return campaign.channel.profile(campaign.radio.carrier_hz, campaign.radio.bandwidth_hz)
+
+
 def signal_power(campaign: Campaign) -> float:
     """Mean power of a frame as sent, full scale 1."""
     return 10 ** (-campaign.frame.backoff_db / 10)
@@ -54,8 +60,7 @@ def noise_power(campaign: Campaign, sample_rate_hz: float) -> float:
     if ebn0_db is None or math.isinf(ebn0_db):
         return 0.0
     form = format_for(campaign)
-    profile = campaign.channel.profile(campaign.radio.carrier_hz, bandwidth_hz)
-    gain = form.window**2 * profile.mean_power(form.carriers * bandwidth_hz / form.spec.subcarriers)
+    gain = form.window**2 * channel_profile(campaign).mean_power(form.frequencies * bandwidth_hz)
     cell_power = form.cell_amplitude**2 * np.mean([layout.gather(gain).mean() for layout in form.layouts.values()])
     return form.bit_energy(float(cell_power)) / 10 ** (ebn0_db / 10) * sample_rate_hz / bandwidth_hz
 
@@ -64,3 +69,15 @@ def radio_settings(campaign: Campaign) -> RadioSettings:
     radio = campaign.radio
     shared = {field.name for field in dataclasses.fields(RadioSettings)} & type(radio).model_fields.keys()
     return RadioSettings(sample_rate_hz=radio.bandwidth_hz * radio.oversampling, **radio.model_dump(include=shared))
+
+
+def rate_ratio(sample_rate_hz: float, bandwidth_hz: float) -> float:
+    """The radio's rate over the frame's. A device's rounding, far below any clock's error, is not resampled."""
+    ratio = sample_rate_hz / bandwidth_hz
+    return float(round(ratio)) if abs(ratio - round(ratio)) < 2e-6 * ratio else ratio
+
+
+def seamless_offset_hz(campaign: Campaign) -> float:
+    """radio.offset_hz, moved to the nearest whole number of cycles in a burst."""
+    period_s = frame_spec(campaign).burst_samples / campaign.radio.bandwidth_hz
+    return round(campaign.radio.offset_hz * period_s) / period_s

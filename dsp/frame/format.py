@@ -36,6 +36,17 @@ class FrameFormat:
         return len(self.interleaver) // self.constellation.bits_per_symbol
 
     @property
+    def symbol_times(self) -> Real:
+        """The middle of each symbol after its prefix, in samples from the frame's start."""
+        spec = self.spec
+        return spec.preamble_samples + spec.symbol_samples * np.arange(1, spec.symbols + 1) - (spec.subcarriers + 1) / 2
+
+    @property
+    def frequencies(self) -> Real:
+        """Of the carriers, in cycles a sample."""
+        return self.carriers / self.spec.subcarriers
+
+    @property
     def cell_amplitude(self) -> float:
         """The scale of a unit cell that puts a frame's mean power `backoff_db` below full scale."""
         return 10 ** (-self.spec.backoff_db / 20) * (self.spec.subcarriers / len(self.carriers)) ** 0.5

@@ -83,4 +83,4 @@ def _quiet_windows(form: FrameFormat, timeline: Timeline, length: int) -> Intege
 @functools.lru_cache(maxsize=32)
 def _ramps(form: FrameFormat, window_offset: float) -> Complex:
     delays = np.linspace(-0.5, 0.5, _RAMPS + 1) - window_offset
-    return phasor(delays[:, None] * form.carriers / form.spec.subcarriers)
+    return phasor(delays[:, None] * form.frequencies)

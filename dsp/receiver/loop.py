@@ -30,7 +30,13 @@ class Pass:
 
 
 def receive(
-    form: FrameFormat, waveform: str, seen: Observation, settings: ReceiverSettings, sent: Complex | None = None
+    form: FrameFormat,
+    waveform: str,
+    seen: Observation,
+    settings: ReceiverSettings,
+    sent: Complex | None = None,
+    *,
+    stop_early: bool = True,
 ) -> Iterator[Pass]:
     """Decode frames of one waveform. It ends early once no further iteration could change a result.
 
@@ -51,7 +57,7 @@ def receive(
         detection = DETECTORS[detector](cells, feedback, settings) if sent is None else cancel(cells, sent)
         decoded = decode(form.code, np.take(detection.llrs, form.deinterleaver, axis=1))
         payloads, crc_ok = decoded.bits[:, : form.payload_bits], np.zeros(len(frames), bool)
-        if form.crc_bits:
+        if form.crc_bits and stop_early:
             crc_ok = np.all(crc32(payloads) == decoded.bits[:, form.payload_bits :], axis=1)
         yield Pass(frames, payloads, crc_ok, estimate, detection)
         if not (remaining and iterates) or crc_ok.all():

@@ -14,11 +14,10 @@ from dsp.arrays import Complex, Integers, Mask, Real, phasor, power
 from dsp.frame import FrameFormat
 from dsp.jit import kernel
 from dsp.preamble import CARRIERS
-from dsp.receiver.identity import Anchors, find_anchors, preamble_cells
+from dsp.receiver.identity import Anchors, preamble_cells
 from dsp.receiver.prefix import fit_prefix
 from dsp.receiver.schedule import is_whole
 from dsp.receiver.subspace import DELAY_MARGIN
-from dsp.sync import Preambles
 
 _FINE = 4  # bins of the delay profile in one sample
 _BINS = 64 * _FINE
@@ -37,9 +36,8 @@ class Timeline:
     window_offset: float  # where FFT windows begin, from the end of the prefix
 
 
-def find_timelines(samples: Complex, form: FrameFormat, preambles: Preambles, max_delay: float) -> list[Timeline]:
+def find_timelines(samples: Complex, form: FrameFormat, groups: list[Anchors], max_delay: float) -> list[Timeline]:
     """One timeline, or several if samples were dropped or the transmitter paused. `max_delay` is in samples."""
-    groups = find_anchors(samples, form, preambles)
     timelines = []
     for index, anchors in enumerate(groups):
         # Frames between two groups are tried on the earlier one's timing.

@@ -13,14 +13,16 @@ from testbed.cli.output import warnings_shown
 
 # Command: "module:function" under testbed.cli, in the order of `otfs --help`.
 COMMANDS: dict[str, str] = {
-    # Measuring: run, decode, report, simulate.
-    # Preparing: init, generate, transmit, record.
+    "run": "measure:run",
+    "decode": "decode:decode",
+    "simulate": "simulate:simulate",
     "init": "init:init",
-    # Radios: calibrate, emulate, doctor.
+    "generate": "generate:generate",
+    "transmit": "measure:transmit",
+    "record": "measure:record",
     "calibrate": "calibrate:calibrate",
     "emulate": "emulate:emulate",
     "doctor": "doctor:doctor",
-    # Stores: import, export, info, verify.
     "import": "exchange:import_",
     "export": "exchange:export",
     "info": "inspect:info",

@@ -30,3 +30,11 @@ WorkersOption = Annotated[
     int | None,
     typer.Option("--workers", min=1, max=1024, metavar="N", help="Processes that decode. Default: one for each core."),
 ]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask scheduler, as in tcp://HOST:8786."),
+]
+DryRunOption = Annotated[
+    bool,
+    typer.Option("--dry-run", help="Check the plan and show frequency, gain, duration and disk space. Send nothing."),
+]

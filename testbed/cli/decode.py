@@ -1,0 +1,72 @@
+"""`otfs decode`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.options import JsonOption, SchedulerOption, SetOption, StoreArgument, WorkersOption
+from testbed.cli.output import progress
+from testbed.cli.results import beside, show
+from testbed.errors import InputError
+
+
+def decode(
+    store: StoreArgument,
+    overrides: SetOption = None,
+    campaign: Annotated[
+        Path | None,
+        typer.Option("--campaign", metavar="FILE", help="The campaign whose waveform an imported recording holds."),
+    ] = None,
+    profile: Annotated[
+        Path | None, typer.Option("--profile", metavar="FILE", help="Use this calibration profile, not the store's.")
+    ] = None,
+    no_profile: Annotated[bool, typer.Option("--no-profile", help="Use no calibration profile.")] = False,
+    waveform: Annotated[
+        str | None, typer.Option("--waveform", metavar="dot11", help="Decode 802.11a/g/p packets.")
+    ] = None,
+    bandwidth: Annotated[
+        str | None, typer.Option("--bandwidth", metavar="HZ", help="Of the 802.11 channel. Default: the sample rate.")
+    ] = None,
+    offset: Annotated[
+        str | None, typer.Option("--offset", metavar="HZ", help="Of the 802.11 channel, from the recording's centre.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FOLDER", help="Keep the decoding here, not in the store.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the decoding. Default: one made from its settings.")
+    ] = None,
+    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Go on with the whole captures.")] = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Decode a store again, offline. An interrupted decoding goes on where it stopped."""
+    from testbed.exchange.importing import MAX_HERTZ, _hertz
+    from testbed.offline import decoding
+
+    if profile and no_profile:
+        raise InputError("Give --profile or --no-profile, not both.")
+    with progress("Decoding") as bar:
+        results = decoding.decode(
+            store,
+            overrides or (),
+            campaign=campaign,
+            profile=profile or not no_profile,
+            waveform=waveform,
+            bandwidth_hz=_hertz("--bandwidth", bandwidth, 1),
+            offset_hz=_hertz("--offset", offset, -MAX_HERTZ),
+            out=out,
+            name=name,
+            skip_damaged=skip_damaged,
+            workers=workers,
+            scheduler=scheduler,
+            progress=bar.update,
+        )
+    files = {}
+    if results.rows and results.location:
+        from testbed.reporting import write_ber_figure
+
+        files["figure"] = write_ber_figure(results, beside(results.location, f"{results.decoding}.png"))
+    show(results, files, as_json)

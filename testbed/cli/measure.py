@@ -1,0 +1,139 @@
+"""`otfs run`, and its two halves `otfs transmit` and `otfs record`."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from testbed.cli.options import CampaignArgument, DryRunOption, JsonOption, OverwriteOption, SetOption, WorkersOption
+from testbed.cli.output import note, print_json, print_text, progress
+from testbed.cli.results import beside, show
+from testbed.errors import InputError
+
+OutOption = Annotated[str | None, typer.Option("--out", metavar="STORE", help="The store to write.")]
+ResumeOption = Annotated[bool, typer.Option("--resume", help="Go on from wherever the store stands.")]
+NoDecodeOption = Annotated[bool, typer.Option("--no-decode", help="Only capture.")]
+
+
+def run(
+    campaign: CampaignArgument = None,
+    out: OutOption = None,
+    overrides: SetOption = None,
+    resume: ResumeOption = False,
+    overwrite: OverwriteOption = False,
+    no_decode: NoDecodeOption = False,
+    dry_run: DryRunOption = False,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Capture, decode and report. With no campaign: a demonstration on the loopback."""
+    _measure(**locals(), sends=True)
+
+
+def record(
+    campaign: CampaignArgument = None,
+    out: OutOption = None,
+    overrides: SetOption = None,
+    resume: ResumeOption = False,
+    overwrite: OverwriteOption = False,
+    no_decode: NoDecodeOption = False,
+    dry_run: DryRunOption = False,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """The receiving half of `run`, while another computer runs `transmit`."""
+    _measure(**locals(), sends=False)
+
+
+def transmit(
+    campaign: CampaignArgument = None,
+    overrides: SetOption = None,
+    duration: Annotated[
+        float | None,
+        typer.Option("--duration", min=0, metavar="SECONDS", help="Stop after this long. Default: at Ctrl-C."),
+    ] = None,
+    dry_run: DryRunOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """The sending half of `run`: repeat the burst until stopped."""
+    from testbed.campaign import load_campaign
+    from testbed.measure import preflight, sending
+
+    def started(settings: Mapping[str, Any]) -> None:
+        if as_json:
+            print_json(settings)
+        note(
+            f"Transmitting at {settings['carrier_hz'] / 1e6:g} MHz with a gain of {settings['tx_gain_db']:g} dB. Ctrl-C stops it."
+        )
+
+    loaded = load_campaign(campaign, overrides or ())
+    if dry_run:
+        plan = preflight.dry_run(loaded, receives=False)
+        _show_plan(plan | {"captures": 0, "duration_s": duration, "disk_bytes": 0}, as_json)
+        return
+    with suppress(KeyboardInterrupt):
+        sending.transmit(loaded, duration_s=duration, started=started)
+    note("The transmitter is off.")
+
+
+def _measure(
+    campaign: Path | None,
+    out: str | None,
+    overrides: list[str] | None,
+    resume: bool,
+    overwrite: bool,
+    no_decode: bool,
+    dry_run: bool,
+    workers: int | None,
+    as_json: bool,
+    sends: bool,
+) -> None:
+    from testbed.measure import preflight, running
+
+    loaded = running.campaign_to_run(campaign, overrides or (), out if resume else None)
+    if dry_run:
+        _show_plan(preflight.dry_run(loaded, sends=sends), as_json)
+        return
+    if out is None:
+        raise InputError("Give the store to write with --out, as in --out results/first.zarr.")
+    with progress("Capturing") as bar:
+        results = running.run(
+            loaded,
+            out,
+            resume=resume,
+            overwrite=overwrite,
+            transmit=sends,
+            decode=not no_decode,
+            workers=workers,
+            progress=bar.update,
+        )
+    files = {}
+    if not no_decode:
+        from testbed.reporting import report, write_ber_figure
+
+        files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
+        files["report"] = report([out], beside(out, "report.html"))
+    show(results, files, as_json)
+
+
+def _show_plan(plan: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(plan)
+        return
+
+    def listed(key: str, unit: str, scale: float = 1) -> str:
+        return ", ".join("the default" if value is None else f"{value / scale:g} {unit}" for value in plan[key])
+
+    duration = "until stopped" if plan["duration_s"] is None else f"{plan['duration_s']:.3g} s"
+    print_text(
+        f"Transmitter:    {plan['tx_uri']}\n"
+        f"Receiver:       {plan['rx_uri']}\n"
+        f"Frequency:      {listed('carrier_hz', 'MHz', 1e6)}, at {listed('sample_rate_hz', 'MS/s', 1e6)}\n"
+        f"Transmit gain:  {listed('tx_gain_db', 'dB')}\n"
+        f"Receive gain:   {listed('rx_gain_db', 'dB')}\n"
+        f"Duration:       {duration} of signal, plus the time to move {plan['captures']} captures\n"
+        f"Disk space:     up to {plan['disk_bytes'] / 1e6:,.0f} MB\n"
+        "Nothing was sent."
+    )

@@ -1,0 +1,86 @@
+"""Showing what `run`, `decode` and `simulate` found."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from testbed.cli.output import print_json, print_table, print_text
+
+if TYPE_CHECKING:
+    from testbed.results.rows import Results
+
+
+def beside(store: str | Path, ending: str) -> Path:
+    """A file next to a store: results/demo.zarr and "ber.png" give results/demo-ber.png."""
+    path = Path(store)
+    path = path if path.name not in ("", "..") else path.resolve()
+    return path.with_name(f"{path.name.removesuffix('.zarr')}-{ending}")
+
+
+def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
+    if as_json:
+        found = {"rows": results.rows} if results.packets is None else {"packets": results.packets}
+        print_json(found | {"location": results.location, "decoding": results.decoding} | dict(files))
+        return
+    if results.packets:
+        _show_packets(results.packets)
+    if results.rows:
+        _show_rows(results.rows)
+        _show_gains(results)
+    if results.location:
+        print_text(f"Store: {results.location}" + (f", decoding {results.decoding}" if results.decoding else ""))
+    for kind, path in files.items():
+        print_text(f"{kind.upper() if kind == 'csv' else kind.capitalize()}: {path}")
+
+
+def _show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Each curve's first and last iteration; the JSON has them all."""
+    keys = [key for key in rows[0]["point"] if key != "channel.ebn0_db"]
+    following = [*(row["iteration"] for row in rows[1:]), 1]
+    lines = [
+        (
+            *(row["point"][key] for key in keys),
+            _number(row["ebn0_db"], "g"),
+            _number(row["ebn0_measured_db"], ".1f"),
+            *(row[key] for key in ("waveform", "detector", "iteration", "frames", "frames_lost", "frame_errors")),
+            row["bit_errors"],
+            _number(row["ber"], ".2e"),
+            f"{row['ber_low']:.1e} to {row['ber_high']:.1e}",
+            *([_number(row["ber_found"], ".2e")] if any(each["frames_lost"] for each in rows) else []),
+        )
+        for row, after in zip(rows, following, strict=True)
+        if row["iteration"] == 1 or after == 1
+    ]
+    headers = [*keys, "Eb/N0", "measured", "waveform", "detector", "iter", "frames", "lost", "bad", "bit errors", "BER"]
+    print_table([*headers, "95 % interval", "BER of found"][: len(lines[0])], lines)
+    if any(row["noise_added"] for row in rows):
+        print_text("Noise was added offline to reach these Eb/N0.")
+    print_text()
+
+
+def _show_gains(results: "Results") -> None:
+    from testbed.reporting import gain_sentences
+
+    for sentence in gain_sentences(results):
+        print_text(sentence)
+
+
+def _show_packets(packets: Sequence[Mapping[str, Any]]) -> None:
+    lines = [
+        (
+            p["capture"],
+            p["start"],
+            round(p["cfo_hz"]),
+            _number(p["snr_db"], ".1f"),
+            p["rate_mbps"],
+            p["length"],
+            "ok" if p["fcs_ok"] else "bad",
+        )
+        for p in packets
+    ]
+    print_table(["capture", "start", "CFO (Hz)", "SNR (dB)", "Mbit/s", "bytes", "FCS"], lines)
+    print_text(f"\n{sum(packet['fcs_ok'] for packet in packets)} of {len(packets)} packets pass their FCS.")
+
+
+def _number(value: float | None, form: str) -> str | None:
+    return None if value is None else format(value, form)

@@ -1,0 +1,1 @@
+"""Driving the radios through a campaign."""

@@ -1,0 +1,99 @@
+"""What is settled before anything is sent: the plan against the radio, and what it will cost."""
+
+import logging
+import math
+import shutil
+from pathlib import Path
+from typing import Any
+
+from testbed.campaign import Campaign
+from testbed.errors import InputError, RadioError
+from testbed.link import channel_profile, frame_spec, radio_settings
+from testbed.measure.station import capture_samples
+from testbed.plan import Condition, check, conditions, describe
+from testbed.radios import Radio, open_radio
+
+logger = logging.getLogger(__name__)
+
+
+def checked_plan(campaign: Campaign, *, sends: bool = True, receives: bool = True) -> list[Condition]:
+    """The conditions, once all that needs no radio has been checked."""
+    planned = conditions(campaign)
+    check(planned)
+    if campaign.radio.is_loopback:
+        if not (sends and receives):
+            raise InputError("The loopback has no two halves. Use `otfs run`, or name a radio in radio.uri.")
+        return planned
+    if sends and any(each.campaign.radio.tx_gain_db is None for each in planned):
+        raise InputError(
+            "radio.tx_gain_db is not set, and a transmitter has no default: the same number is silence on one radio "
+            "and full power on another. Start low: a Pluto has -89.75 to 0 dB, a B210 0 to 89.75 dB."
+        )
+    if not (sends and receives):
+        if swept := [key for key in planned[0].values if not key.startswith(("radio.rx_", "frames", "frame_errors"))]:
+            raise InputError(
+                f"Two computers cannot step through a sweep of {swept[0]} together. Fix it with --set on both, or for "
+                'channel.ebn0_db, add the noise offline with channel.ebn0_by = "noise".'
+            )
+        if planned[0].campaign.channel.ebn0_db not in (None, math.inf):
+            logger.warning("channel.ebn0_db is not steered to between two computers; the gains stay as given.")
+    return planned
+
+
+def check_radio(radio: Radio, planned: list[Condition]) -> None:
+    """Every setting of the campaign against the device's ranges."""
+    for settings, condition in {radio_settings(each.campaign): each for each in reversed(planned)}.items():
+        try:
+            radio.check(settings)
+        except InputError as error:
+            raise InputError(f"At {describe(condition.values)}: {error}" if condition.values else str(error)) from None
+
+
+def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:
+    """The most that a campaign takes: an error-count stop and compression make it less, retries more."""
+    captures, seconds, size = 0, 0.0, 0
+    for condition in planned:
+        each, radio = condition.campaign, condition.campaign.radio
+        spec = frame_spec(each)
+        whole, rest = divmod(each.frames, spec.burst_frames)
+        count = campaign.repetitions * (whole + bool(rest))
+        full, last = (capture_samples(each, rounds, radio.oversampling) for rounds in (spec.burst_frames, rest))
+        samples = campaign.repetitions * (whole * full + bool(rest) * last)
+        size += samples * (8 if radio.is_loopback and not each.impairments.adc_bits else 4)
+        if not radio.is_loopback and channel_profile(each).fades:
+            size += count * 8 * spec.burst_samples * radio.oversampling
+        captures, seconds = captures + count, seconds + samples / (radio.bandwidth_hz * radio.oversampling)
+
+    def values(key: str) -> list[Any]:
+        return list(dict.fromkeys(getattr(radio_settings(each.campaign), key) for each in planned))
+
+    return {
+        "tx_uri": campaign.radio.uris[0],
+        "rx_uri": campaign.radio.uris[1],
+        **{key: values(key) for key in ("carrier_hz", "sample_rate_hz", "tx_gain_db", "rx_gain_db")},
+        "points": sum(len(each.points) for each in planned),
+        "captures": captures,
+        "duration_s": seconds,
+        "disk_bytes": size,
+    }
+
+
+def warn_of_disk(out: Path, needed: int) -> None:
+    free = shutil.disk_usage(next(folder for folder in (out, *out.absolute().parents) if folder.exists())).free
+    if needed > free:
+        logger.warning(
+            f"The campaign may need {needed / 1e9:.1f} GB and the disk has {free / 1e9:.1f} GB free. "
+            "If it fills, make room and go on with --resume."
+        )
+
+
+def dry_run(campaign: Campaign, *, sends: bool = True, receives: bool = True) -> dict[str, Any]:
+    """The estimate, after checking the plan against the radio if that answers. Nothing is sent or written."""
+    planned, (tx_uri, rx_uri) = checked_plan(campaign, sends=sends, receives=receives), campaign.radio.uris
+    try:
+        with open_radio(tx_uri if sends else None, rx_uri if receives else None) as radio:
+            check_radio(radio, planned)
+    except RadioError as error:
+        logger.warning(f"The plan was not checked against the radio. {error}")
+        return estimate(campaign, planned) | {"checked_against_radio": False}
+    return estimate(campaign, planned) | {"checked_against_radio": True}

@@ -1,0 +1,80 @@
+"""The transmitting half on its own: to a radio, or to a file for another program."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import calibration
+from captures import write_samples
+from testbed.campaign import Campaign
+from testbed.campaign.overrides import Overrides
+from testbed.errors import InputError
+from testbed.link import frame_spec, radio_settings
+from testbed.measure.preflight import check_radio, checked_plan
+from testbed.measure.station import Station, transmit_waveform
+from testbed.offline.job import CampaignSource, as_campaign
+from testbed.plan import check, conditions
+from testbed.radios import open_radio
+from testbed.radios.protocol import WatchedTransmitter
+
+logger = logging.getLogger(__name__)
+
+_POLL_S = 0.2
+
+
+def transmit(
+    campaign: CampaignSource,
+    overrides: Overrides = (),
+    *,
+    duration_s: float | None = None,
+    started: Callable[[dict[str, Any]], None] | None = None,
+) -> None:
+    """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told the settings as read back."""
+    campaign = as_campaign(campaign, overrides)
+    planned = checked_plan(campaign, receives=False)
+    profile = _profile(campaign)
+    with open_radio(campaign.radio.uris[0], None) as radio:
+        check_radio(radio, planned[:1])
+        station = Station.tuned(radio, planned[0].campaign, profile)
+        station.send((campaign.seed,))
+        end, settings = time.monotonic() + (math.inf if duration_s is None else duration_s), station.settings
+        if started:
+            started({key: getattr(settings, key) for key in ("carrier_hz", "sample_rate_hz", "tx_gain_db")})
+        while (left_s := end - time.monotonic()) > 0:
+            time.sleep(min(left_s, _POLL_S))
+            for flag in radio.transmit_flags() if isinstance(radio, WatchedTransmitter) else ():
+                logger.warning(
+                    f"The transmitter reported {flag!r}: the recording may have gaps that are not the channel's."
+                )
+
+
+def generate(
+    campaign: CampaignSource,
+    out: str | Path,
+    overrides: Overrides = (),
+    *,
+    datatype: str | None = None,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write one period of what the transmitter would send, in the format that the extension of `out` names.
+
+    On the loopback the channel lies after the transmitter, so only a radio's campaign has its fading in the file.
+    """
+    planned = conditions(as_campaign(campaign, overrides))
+    check(planned)
+    if swept := [key for key in planned[0].values if key.startswith(("seed", "frame.", "radio.bandwidth", "radio.o"))]:
+        raise InputError(f"The sweep of {swept[0]} makes several waveforms. Choose one with --set {swept[0]}=VALUE.")
+    first = planned[0].campaign
+    settings, spec = radio_settings(first), frame_spec(first)
+    fading = None if first.radio.is_loopback else (first.seed,)
+    samples = transmit_waveform(first, settings.sample_rate_hz, _profile(first), fading)
+    rates = {"sample_rate_hz": settings.sample_rate_hz, "carrier_hz": settings.carrier_hz}
+    files = write_samples(out, samples, **rates, datatype=datatype, overwrite=overwrite)
+    return {"files": files, "samples": len(samples), "frames": spec.slots, **rates}
+
+
+def _profile(campaign: Campaign) -> calibration.Profile | None:
+    return calibration.load_profile(campaign.radio.profile) if campaign.radio.profile else None

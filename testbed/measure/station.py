@@ -1,0 +1,145 @@
+"""A radio set up for one condition: what it sends, and how a capture is taken and judged."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import calibration
+from dsp.arrays import Complex
+from dsp.channel import draw_paths, fade_burst
+from dsp.resample import upsample_cyclic
+from testbed.campaign import Campaign
+from testbed.errors import InputError
+from testbed.link import (
+    burst_for,
+    channel_profile,
+    frame_spec,
+    noise_power,
+    radio_settings,
+    rate_ratio,
+    seamless_offset_hz,
+    signal_power,
+)
+from testbed.offline.block import BlockResult, Span, receive_block
+from testbed.offline.recipe import Recipe, Recording, Variant
+from testbed.offline.tasks import sent_from_seed
+from testbed.radios import Block, Radio, RadioSettings
+from testbed.radios.loopback import Loopback, Scene
+from testbed.workers import on_one_thread
+
+logger = logging.getLogger(__name__)
+
+Seed = tuple[int, ...]
+
+_FEWEST_ROUNDS = 8  # in a capture, for the noise and the offsets to be measured well
+_SLACK = 64  # samples, for a clock offset and a timing error
+
+
+def transmit_waveform(
+    campaign: Campaign, sample_rate_hz: float, profile: calibration.Profile | None = None, fading: Seed | None = None
+) -> Complex:
+    """The burst at a radio's rate: in the campaign's channel as drawn from `fading`, offset and predistorted."""
+    burst, channel, bandwidth_hz = burst_for(campaign), channel_profile(campaign), campaign.radio.bandwidth_hz
+    spec, samples = burst.format.spec, burst.samples
+    if fading is not None and channel.fades:
+        rng = np.random.default_rng([len(fading), *fading])
+        paths = draw_paths(channel, rng, spec.burst_frames, spec.slot_samples / bandwidth_hz)
+        samples = fade_burst(samples, paths, spec.slot_samples, len(spec.waveforms), bandwidth_hz)
+    ratio = rate_ratio(sample_rate_hz, bandwidth_hz)
+    samples = upsample_cyclic(samples, ratio, seamless_offset_hz(campaign) / (ratio * bandwidth_hz))
+    return samples if profile is None else calibration.predistort(samples, profile)
+
+
+def capture_samples(campaign: Campaign, rounds: int, ratio: float) -> int:
+    """Enough for `rounds` whole frames of each waveform, wherever in the burst the capture begins."""
+    spec = frame_spec(campaign)
+    length = (max(rounds, min(_FEWEST_ROUNDS, spec.burst_frames)) + 1) * len(spec.waveforms) * spec.slot_samples
+    return math.ceil((length * 1.001 + _SLACK) * ratio)
+
+
+@dataclass
+class Station:
+    """`settings` are as read back. With `sends` off, another computer transmits."""
+
+    radio: Radio
+    campaign: Campaign
+    profile: calibration.Profile | None
+    settings: RadioSettings
+    sends: bool = True
+    waveform: Complex | None = None  # what is on the air
+    _fading: Seed | None = None
+
+    @classmethod
+    def tuned(
+        cls, radio: Radio, campaign: Campaign, profile: calibration.Profile | None, *, sends: bool = True
+    ) -> "Station":
+        station = cls(radio, campaign, profile, radio.configure(radio_settings(campaign)), sends)
+        table, rate_hz = campaign.radio, station.settings.sample_rate_hz
+        asked_hz = table.bandwidth_hz * table.oversampling
+        if station.ratio < 1 + 2 * abs(table.offset_hz) / table.bandwidth_hz:
+            raise InputError(
+                f"The radio runs at {rate_hz / 1e6:.7g} MS/s when asked for {asked_hz / 1e6:.7g}, which is too slow for "
+                "the signal. Raise radio.oversampling, or choose a radio.bandwidth_hz that the radio can make."
+            )
+        if station.ratio != table.oversampling:
+            logger.warning(
+                f"The radio runs at {rate_hz / 1e6:.7g} MS/s, not {asked_hz / 1e6:.7g}, so the signal is resampled."
+            )
+        if profile is not None:
+            info, gains = radio.describe(), (station.settings.tx_gain_db, station.settings.rx_gain_db)
+            for sentence in profile.mismatches(info.tx_device, info.rx_device, table.carrier_hz, rate_hz, *gains):
+                logger.warning(sentence)
+        return station
+
+    @property
+    def ratio(self) -> float:
+        return rate_ratio(self.settings.sample_rate_hz, self.campaign.radio.bandwidth_hz)
+
+    @property
+    def fades_at_transmitter(self) -> bool:
+        return not isinstance(self.radio, Loopback) and channel_profile(self.campaign).fades
+
+    def set_gain(self, tx_gain_db: float) -> None:
+        self.settings = self.radio.configure(replace(radio_settings(self.campaign), tx_gain_db=tx_gain_db))
+        self.waveform = None
+
+    def send(self, seed: Seed | None, *, again: bool = False) -> None:
+        """Put the burst on the air, in the fading that `seed` draws, unless it is there already."""
+        campaign, rate_hz = self.campaign, self.settings.sample_rate_hz
+        fading = seed if self.fades_at_transmitter else None
+        if self.sends and (self.waveform is None or fading != self._fading or again):
+            self.waveform, self._fading = transmit_waveform(campaign, rate_hz, self.profile, fading), fading
+            if not isinstance(self.radio, Loopback) and np.mean(np.abs(self.waveform.view(np.float32)) > 1) > 1e-4:
+                logger.warning(
+                    "Peaks of the transmit waveform pass full scale and are clipped. Raise frame.backoff_db."
+                )
+            self.radio.transmit(self.waveform)
+        if isinstance(self.radio, Loopback):
+            spec = frame_spec(campaign)
+            levels = (signal_power(campaign), noise_power(campaign, rate_hz))
+            slots = (round(spec.slot_samples * self.ratio), len(spec.waveforms))
+            self.radio.stage(
+                Scene(channel_profile(campaign), campaign.impairments.faults(), *levels, *slots, seed or ())
+            )
+
+    def receive(self, rounds: int) -> Block:
+        return self.radio.receive(capture_samples(self.campaign, rounds, self.ratio))
+
+    def recipe(self, variants: tuple[Variant, ...]) -> Recipe:
+        profile: dict[str, Any] | None = None if self.profile is None else self.profile.to_json()
+        campaign = self.campaign
+        return Recipe(
+            frame_spec(campaign), campaign.radio.bandwidth_hz, variants, seamless_offset_hz(campaign), profile
+        )
+
+    def analyse(self, block: Block, recipe: Recipe, seed: Seed = ()) -> BlockResult:
+        """Receive a block as `decode` would from the store."""
+        samples = block.samples
+        recording = Recording(
+            lambda start, stop: samples[start:stop], len(samples), self.ratio, lambda: dict(block.truth)
+        )
+        span = Span(0, recording.length, seed)
+        return on_one_thread(lambda: receive_block(recipe, recording, span, sent_from_seed(recipe.spec)))

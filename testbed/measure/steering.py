@@ -1,0 +1,77 @@
+"""Reaching an Eb/N0 on a radio, by the transmit gain, before a point begins."""
+
+import logging
+import math
+
+from testbed.link import format_for
+from testbed.measure.marks import RETRIED, mark
+from testbed.measure.station import Station
+from testbed.offline.quality import link_quality
+from testbed.offline.recipe import Variant, survey_variant
+from testbed.offline.scoring import Found
+from testbed.plan import receivers
+
+logger = logging.getLogger(__name__)
+
+_MOST_STEPS = 12
+_CLOSE_DB = 0.15
+_BLIND_STEP_DB = 10
+_PROBES = 3  # captures for each reading near the target
+
+
+def steer(station: Station, target_db: float, ceiling_db: float) -> None:
+    """Leave the station at the gain that gives `target_db`, never above `ceiling_db`.
+
+    The probes carry no fading of ours, so the gain does not follow a draw. They are not kept.
+    """
+    lowest_db = (station.radio.describe().tx_gain_range_db or (-math.inf, 0))[0]
+    gain_db, reached_db = ceiling_db, None
+    for _ in range(_MOST_STEPS):
+        measured_db, clipped = _probe(station, _PROBES if reached_db is not None else 1)
+        if clipped:
+            step_db = min(-_BLIND_STEP_DB, target_db - (measured_db or target_db))
+            ceiling_db = max(gain_db - 1, lowest_db)
+        elif measured_db is None:
+            break  # Too weak to be found: the last step, from a level that could be measured, stands.
+        else:
+            step_db = target_db - measured_db if math.isfinite(measured_db) else -3 * _BLIND_STEP_DB
+        wanted_db = min(max(gain_db + step_db, lowest_db), ceiling_db)
+        moved_db, gain_db = wanted_db - gain_db, wanted_db
+        settled = reached_db is not None and abs(moved_db) < _CLOSE_DB
+        reached_db = None if measured_db is None else measured_db + moved_db
+        _set_gain_below(station, gain_db, ceiling_db)
+        if settled:
+            break
+    if reached_db is None:
+        logger.warning(f"No signal to steer by at a transmit gain of {gain_db:g} dB, so it stays there.")
+    elif abs(reached_db - target_db) > 0.5:
+        limit = "radio.tx_gain_db or clipping" if reached_db < target_db else "the radio's lowest gain"
+        logger.warning(
+            f"channel.ebn0_db = {target_db:g} is out of reach: {limit} holds it at {reached_db:.1f} dB. "
+            "The point is measured there."
+        )
+
+
+def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None:
+    """A device rounds to its own steps, which must not take it past the ceiling."""
+    station.set_gain(gain_db)
+    if gain_db < ceiling_db and (excess_db := (station.settings.tx_gain_db or 0) - ceiling_db) > 1e-6:
+        station.set_gain(gain_db - 2 * max(excess_db, (station.settings.tx_gain_db or 0) - gain_db))
+
+
+def _probe(station: Station, captures: int) -> tuple[float | None, bool]:
+    """The Eb/N0 now, and whether the receiver clips."""
+    form = format_for(station.campaign)
+    recipe = station.recipe((Variant(receivers(station.campaign)),))
+    recipe = station.recipe((survey_variant(recipe),))
+    parts, clipped, flags = [], False, set[str]()
+    for _ in range(captures + station.campaign.radio.retries):
+        station.send(None, again=bool(flags & RETRIED))
+        block = station.receive(form.spec.burst_frames)
+        flags = mark(block, simulated=False)[0]
+        clipped |= "clipped" in flags
+        parts.append((station.analyse(block, recipe).found[0], bool(flags & RETRIED)))
+        if sum(not flagged for _, flagged in parts) == captures:
+            break
+    usable = [found for found, flagged in parts if not flagged] or [parts[-1][0]]
+    return link_quality(form, Found.join(usable))["ebn0_db"], clipped

@@ -1,0 +1,1 @@
+"""Decoding stores, block by block."""

@@ -1,0 +1,101 @@
+"""From each capture's blocks to counts, by the rules of a fair curve."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from captures import Capture
+from dsp.frame import frame_format
+from dsp.receiver.schedule import Status, account
+from testbed.campaign import Point
+from testbed.link import format_for, rate_ratio
+from testbed.offline.block import BlockResult
+from testbed.offline.job import Job, is_counted, is_measured
+from testbed.offline.recipe import Recipe
+from testbed.offline.scoring import Found
+from testbed.offline.tables import Tables, capture_columns, frame_columns
+from testbed.plan import describe, receivers
+from testbed.results.tally import Tally
+
+logger = logging.getLogger(__name__)
+
+
+class Counts:
+    """The tallies of a decoding's points, and what the user should be told of them."""
+
+    def __init__(self, job: Job, tables: Tables) -> None:
+        self._job, self._tables = job, tables
+        self._tallies: dict[int, Tally] = {}
+        self._diagnoses: dict[int, Counter[str]] = defaultdict(Counter)
+        self._flags: Counter[str] = Counter()
+        self._outside = 0
+
+    def add(self, capture: Capture, recipe: Recipe, blocks: Sequence[BlockResult]) -> None:
+        form, facts, condition = frame_format(recipe.spec), capture.metadata, self._job.condition(capture)
+        ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+        length = int(capture.samples / ratio)
+        diagnosis = next((block.diagnosis for block in blocks if block.diagnosis), "")
+        self._flags.update(facts.get("flags", ()))
+        for index, (point, variant) in enumerate(zip(condition.points, recipe.variants, strict=True)):
+            if point.index not in self._tallies:
+                self._tallies[point.index] = Tally(form, variant.receivers)
+            tally, status = self._tallies[point.index], np.zeros(0, int)
+            found = Found.join([Found.blank(0, variant.receivers), *(block.found[index] for block in blocks)])
+            found = found.select(np.diff(found.start, prepend=-np.inf) > form.spec.slot_samples / 32)
+            if is_counted(capture):
+                measured = is_measured(capture)
+                schedule = account(
+                    form, found.start, found.number, length, rounds=facts.get("frames"), always_on=measured
+                )
+                simulated = facts.get("radio", {}).get("kind") == "loopback"
+                tally.add_capture(
+                    schedule, found, simulated=simulated, repeats=facts.get("fading_repeats", not measured)
+                )
+                status = schedule.status
+                if not index:
+                    self._tables.add("frames", frame_columns(capture, form, ratio, schedule, found))
+                    if not measured and len(found.start):
+                        self._outside += max(length // form.spec.slot_samples - len(status), 0)
+            elif facts["use"] == "excluded":
+                tally.captures_excluded += 1
+            if not len(found.start) and (cause := diagnosis or facts.get("quality", {}).get("diagnosis")):
+                self._diagnoses[point.index][cause] += 1
+            if not index:
+                shown = "" if np.any(status == Status.FOUND) else diagnosis
+                self._tables.add("captures", capture_columns(capture, form, status, found, shown))
+
+    def finish(self) -> list[tuple[Point, Tally, float | None]]:
+        """Each point with its tally and its Eb/N0 as set. Points that were never captured are left out."""
+        every = sorted((point for each in self._job.conditions for point in each.points), key=lambda point: point.index)
+        counted = [point for point in every if point.index in self._tallies]
+        if missing := len(every) - len(counted):
+            logger.warning(
+                f"{missing} of {len(every)} points have no captures. `otfs run --resume` takes those that are due."
+            )
+        for flag, count in self._flags.items():
+            logger.warning(f"{count} capture{'s are' if count > 1 else ' is'} marked {flag!r}; `otfs info` lists them.")
+        if self._outside:
+            logger.warning(
+                f"{self._outside} slots of silence before or after a whole burst are taken for pauses, not losses."
+            )
+        for point in counted:
+            self._warn_of(point, self._tallies[point.index])
+        return [(point, self._tallies[point.index], self._as_set(point)) for point in counted] or [
+            (point, Tally(format_for(point.campaign), receivers(point.campaign)), None) for point in every[:1]
+        ]
+
+    def _warn_of(self, point: Point, tally: Tally) -> None:
+        where = f" at {describe(point.values)}" if point.values else ""
+        if tally.captures_excluded:
+            logger.warning(f"{tally.captures_excluded} captures{where} are left out: the device flagged every attempt.")
+        if tally.lost.sum() == tally.frames * len(tally.lost):
+            causes = self._diagnoses[point.index].most_common(1) or [("no whole frame of each waveform", 0)]
+            logger.warning(f"No frames found{where}. The likeliest cause is {causes[0][0]}.")
+
+    def _as_set(self, point: Point) -> float | None:
+        """Only a campaign that held the transmitter, or noise that was added, can have set it."""
+        channel = point.campaign.channel
+        held = self._job.measured and self._job.store.metadata.get("command") != "record"
+        return channel.ebn0_db if held or channel.ebn0_by == "noise" else None

@@ -1,0 +1,51 @@
+"""`decode`, as a notebook and the command line call it."""
+
+from pathlib import Path
+
+from captures import Store
+from testbed.campaign.overrides import Overrides
+from testbed.errors import InputError
+from testbed.offline.frames import Options, Progress, decode_frames
+from testbed.offline.job import CampaignSource, Job
+from testbed.offline.wifi import decode_wifi
+from testbed.results.rows import Results
+
+
+def decode(
+    store: str | Path,
+    overrides: Overrides = (),
+    *,
+    campaign: CampaignSource = None,
+    profile: str | Path | bool = True,
+    waveform: str | None = None,
+    bandwidth_hz: float | None = None,
+    offset_hz: float | None = None,
+    out: str | Path | None = None,
+    name: str | None = None,
+    skip_damaged: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Decode a store, and keep the result beside its samples, or in the folder `out`, under `name`.
+
+    `overrides` change the stored receiver, as in {"receiver.csi": "pilots"}; a list sweeps a key in one pass.
+    `campaign` says what another tool's recording holds. `profile` is a calibration profile's file, True for the
+    store's own or False for none. `waveform="dot11"` looks for 802.11 packets instead, in a channel `bandwidth_hz`
+    wide and `offset_hz` from the recording's centre. `scheduler` is the address of a Dask scheduler.
+    """
+    options = Options(out, name, workers, scheduler, skip_damaged, progress)
+    if waveform is None:
+        if bandwidth_hz is not None or offset_hz is not None:
+            raise InputError(
+                "--bandwidth and --offset go with --waveform dot11. Our own frames have radio.bandwidth_hz, and the "
+                "offset given at import."
+            )
+        return decode_frames(Job(Store.open(store), overrides, campaign, profile), options)
+    if waveform.lower() != "dot11":
+        raise InputError(f"--waveform is {waveform!r}. Give dot11 for 802.11a/g/p, or nothing for a campaign's frames.")
+    if overrides or campaign is not None or not isinstance(profile, bool):
+        raise InputError(
+            "--set, --campaign and --profile do not apply to --waveform dot11; it has --bandwidth and --offset."
+        )
+    return decode_wifi(Store.open(store), bandwidth_hz, offset_hz, options)

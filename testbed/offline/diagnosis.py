@@ -1,0 +1,60 @@
+"""Why a block holds none of our frames."""
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from dsp.arrays import Complex, phasor, power
+from dsp.frame import FrameFormat
+from dsp.receiver.identity import Anchors, find_anchors
+from dsp.sync import find_preambles
+from testbed.offline.front import Front
+
+_SLOTS_TRIED = 6
+_OFFSET_STEP = 0.07  # cycles a sample; the synchroniser reaches 0.04 either way
+_PILE_UP = 16  # values at the very peak that chance does not explain
+_SPECTRUM_BINS = 1024
+
+
+def clipped_share(samples: Complex, step: float = 0.0) -> float:
+    """The share of I and Q values that sit on a rail. `step` is the converter's, or 0 for floating point."""
+    values = np.abs(samples.view(np.float32))
+    peak = float(values.max(initial=0))
+    if peak <= 32 * step:
+        return 0.0
+    at_peak = int(np.count_nonzero(values >= peak * (1 - 1e-6) - step))
+    return at_peak / len(values) if at_peak >= _PILE_UP or (step and peak >= 1 - 1.5 * step) else 0.0
+
+
+def diagnose(front: Front, bandwidth_hz: float) -> str:
+    """The likeliest cause, as the end of a sentence."""
+    form, samples = front.form, front.cleaned[: _SLOTS_TRIED * front.form.spec.slot_samples]
+    if len(front.samples) < form.spec.frame_samples:
+        return "the capture is shorter than one frame"
+    if power(front.cleaned).mean() <= 1e-3 * power(front.samples).mean():
+        return "no signal: the input holds nothing but DC or a tone, or is dead"
+    if _anchors(samples.conj(), form):
+        return "I and Q are swapped (`otfs import --swap-iq` undoes that)"
+    for step in (*range(1, 8), *range(-7, 0)):
+        if found := _anchors(samples * phasor(-step * _OFFSET_STEP * np.arange(len(samples))), form):
+            offset_hz = (step * _OFFSET_STEP + float(np.median(found[0].cfo))) * bandwidth_hz
+            return f"a carrier offset of {offset_hz / 1e3:.0f} kHz, out of the receiver's range of {bandwidth_hz * 4e-5:.0f} kHz"
+    if (clipped := clipped_share(front.samples)) > 0.01:
+        return f"clipping: {clipped:.0%} of the samples are on a rail, so lower a gain"
+    if len(front.preambles.start) >= 2:
+        return "another signal: there are preambles, but not with this campaign's seed and [frame] table"
+    return "no signal: nothing but noise, DC or a tone at this frequency and sample rate"
+
+
+def band_centre(samples: Complex, width: float) -> float:
+    """Where a band `width` cycles a sample wide holds the most power, tones aside. In cycles a sample."""
+    rows = samples[: len(samples) // _SPECTRUM_BINS * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
+    spectrum = power(scipy.fft.fft(rows * np.hanning(_SPECTRUM_BINS).astype(np.float32))).sum(axis=0)
+    # The square root keeps a selective channel's peaks from outweighing the band's edges.
+    smooth = np.sqrt(scipy.ndimage.median_filter(spectrum, 9, mode="wrap"))
+    held = scipy.ndimage.uniform_filter1d(smooth, max(round(width * _SPECTRUM_BINS), 1), mode="wrap")
+    return float(scipy.fft.fftfreq(_SPECTRUM_BINS)[held.argmax()])
+
+
+def _anchors(samples: Complex, form: FrameFormat) -> list[Anchors]:
+    return find_anchors(samples, form, find_preambles(samples))

@@ -1,0 +1,160 @@
+"""What decoding a store means: its campaign with the user's changes, and each capture's recipe and blocks."""
+
+import dataclasses
+import itertools
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import calibration
+from captures import Capture, Store
+from dsp.frame import FrameSpec, frame_format
+from testbed.campaign import Campaign, differences, load_campaign, parse_overrides, to_dict
+from testbed.campaign.overrides import Overrides
+from testbed.errors import InputError
+from testbed.link import format_for, rate_ratio
+from testbed.offline.block import Span
+from testbed.offline.recipe import Recipe, Variant
+from testbed.plan import Condition, check_receiver, conditions, receivers
+
+logger = logging.getLogger(__name__)
+
+CampaignSource = Campaign | str | Path | Mapping[str, Any] | None
+
+_BLOCK_SLOTS = 72
+_LONGEST_BLOCK = 2**22
+_HIGHEST_RATIO = 1000
+
+
+def as_campaign(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
+    if isinstance(source, Campaign):
+        return load_campaign(to_dict(source), overrides) if overrides else source
+    return load_campaign(source, overrides)
+
+
+def is_measured(capture: Capture) -> bool:
+    """Whether a campaign took the capture, rather than another tool."""
+    return "point" in capture.metadata
+
+
+def is_counted(capture: Capture) -> bool:
+    return capture.metadata.get("use", "counted") == "counted"
+
+
+class Job:
+    """`profile` is a calibration profile's file, True for the one in the store, or False for none."""
+
+    def __init__(
+        self,
+        store: Store,
+        overrides: Overrides = (),
+        campaign: CampaignSource = None,
+        profile: str | Path | bool = True,
+    ) -> None:
+        self.store, stored = store, store.metadata.get("campaign")
+        self.measured = store.metadata.get("kind") == "campaign"
+        if campaign is None and stored is None and not overrides:
+            raise InputError(
+                f"{store.location} does not say what was sent. Give the campaign file with --campaign, "
+                "or --waveform dot11 for a Wi-Fi recording."
+            )
+        self.campaign = as_campaign(stored if campaign is None else campaign, overrides)
+        self.conditions = conditions(self.campaign)
+        if self.measured:
+            _refuse_other_captures(load_campaign(stored), self.campaign)
+        else:
+            self.campaign = _without_radio_sweeps(self.campaign, self.conditions)
+            self.conditions = conditions(self.campaign)
+        for condition in self.conditions:
+            for point in condition.points:
+                check_receiver(point.campaign, format_for(point.campaign))
+        if profile is True and "radio.profile" in parse_overrides(overrides):
+            profile = self.campaign.radio.profile or False
+        elif profile is True and not self.measured and "profile" not in store.metadata:
+            profile = self.campaign.radio.profile or False
+        self.profile: dict[str, Any] | None = store.metadata.get("profile") if profile is True else None
+        if not isinstance(profile, bool):
+            self.profile = calibration.load_profile(profile).to_json()
+        self.added_noise: dict[int, float] = {}  # for each point
+        self._specs: dict[str, FrameSpec] = {}
+
+    def condition(self, capture: Capture) -> Condition:
+        return self.conditions[capture.metadata["point"] if self.measured else 0]
+
+    def recipe(self, capture: Capture) -> Recipe:
+        condition = self.condition(capture)
+        radio = condition.campaign.radio
+        spec = (
+            self._sent_spec(capture.metadata["sent"]) if is_measured(capture) else format_for(condition.campaign).spec
+        )
+        needed_hz = radio.bandwidth_hz * max(0.85, spec.used_subcarriers / spec.subcarriers)
+        if not needed_hz * (1 - 1e-5) <= capture.sample_rate_hz <= _HIGHEST_RATIO * radio.bandwidth_hz:
+            raise InputError(
+                f"Capture {capture.index} has {capture.sample_rate_hz / 1e6:g} MS/s; radio.bandwidth_hz = "
+                f"{radio.bandwidth_hz / 1e6:g} MHz needs from {needed_hz / 1e6:g} MS/s to {_HIGHEST_RATIO} times the "
+                "bandwidth. Check both."
+            )
+        variants = tuple(Variant(receivers(p.campaign), self.added_noise.get(p.index, 0)) for p in condition.points)
+        offset_hz = capture.metadata.get("offset_hz")
+        return Recipe(
+            spec, radio.bandwidth_hz, variants, radio.offset_hz if offset_hz is None else offset_hz, self.profile
+        )
+
+    def spans(self, capture: Capture, recipe: Recipe) -> list[Span]:
+        """A campaign's capture is one block; a long recording is cut into about a burst each."""
+        ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+        length, slot = math.floor(capture.samples / ratio), recipe.spec.slot_samples
+        size = max(min(_BLOCK_SLOTS * slot, _LONGEST_BLOCK / ratio), 4 * slot)
+        count = 1 if is_measured(capture) else max(round(length / size), 1)
+        edges = np.linspace(0, length, count + 1).astype(int).tolist()
+        return [
+            Span(start, stop, (self.campaign.seed, capture.index, start), search=not is_measured(capture))
+            for start, stop in itertools.pairwise(edges)
+        ]
+
+    def warn_of_profile(self, capture: Capture) -> None:
+        if self.profile is not None:
+            radio, settings = capture.metadata.get("radio", {}), capture.metadata.get("settings", {})
+            facts = (radio.get("tx_device"), radio.get("rx_device"), capture.carrier_hz, capture.sample_rate_hz)
+            gains = (settings.get("tx_gain_db"), settings.get("rx_gain_db"))
+            for sentence in calibration.Profile.from_json(self.profile).mismatches(*facts, *gains):
+                logger.warning(sentence)
+
+    def _sent_spec(self, name: str) -> FrameSpec:
+        if name not in self._specs:
+            fields = self.store.sent(name)[1]["frame"]
+            self._specs[name] = frame_format(FrameSpec(**(fields | {"waveforms": tuple(fields["waveforms"])}))).spec
+        return self._specs[name]
+
+
+def sent_metadata(spec: FrameSpec, bandwidth_hz: float) -> dict[str, Any]:
+    """What a store keeps beside a burst."""
+    return {"frame": dataclasses.asdict(spec), "sample_rate_hz": bandwidth_hz}
+
+
+def _refuse_other_captures(stored: Campaign, wanted: Campaign) -> None:
+    before, after = conditions(stored), conditions(wanted)
+    changes = [
+        change
+        for old, new in zip(before, after, strict=False)
+        for change in differences(old.campaign, new.campaign)
+        if not change.startswith(("metadata", "radio.profile", "simulate"))
+    ]
+    if changes or len(before) != len(after):
+        cause = changes[0] if changes else "the sweep has other points"
+        raise InputError(
+            f"Decoding cannot change what was captured, and {cause}. It can set and sweep the [receiver] keys, and "
+            'channel.ebn0_db where noise is added offline (channel.ebn0_by = "noise").'
+        )
+
+
+def _without_radio_sweeps(campaign: Campaign, planned: list[Condition]) -> Campaign:
+    """Another tool's recording is one condition, whatever the campaign file sweeps on the radios."""
+    if len({(format_for(each.campaign).spec, each.campaign.radio.bandwidth_hz) for each in planned}) > 1:
+        raise InputError("The campaign sweeps the frame, so it does not say which was sent. Fix the key with --set.")
+    offline = {key: values for key, values in campaign.sweep.items() if key not in planned[0].values}
+    return planned[0].points[0].campaign.model_copy(update={"sweep": offline})

@@ -1,0 +1,30 @@
+"""A capture's quality, as the receiver measures it."""
+
+import math
+
+import numpy as np
+
+from dsp.frame import FrameFormat
+from testbed.offline.scoring import Found
+from testbed.results.rows import decibels
+
+MEASURES = ("snr_db", "sinr_db", "ebn0_db", "signal_dbfs", "noise_dbfs", "cfo_hz", "clock_ppm", "evm_db")
+
+
+def link_quality(form: FrameFormat, found: Found) -> dict[str, float | None]:
+    """Means over the frames found. SNR and SINR are those of a data cell; levels are within the signal's band."""
+    if not len(found.start):
+        return dict.fromkeys(MEASURES)
+    signal, noise = float(found.signal.mean()), float(found.noise.mean())
+    band = form.spec.subcarriers / len(form.carriers)
+    evm = found.evm[np.isfinite(found.evm)]
+    return {
+        "snr_db": decibels(signal, noise),
+        "sinr_db": decibels(signal, noise + float((found.signal * found.distortion).mean())),
+        "ebn0_db": decibels(form.bit_energy(signal), noise),
+        "signal_dbfs": decibels(signal, band),
+        "noise_dbfs": decibels(noise, band) if noise else -math.inf,
+        "cfo_hz": float(found.cfo_hz.mean()),
+        "clock_ppm": float(found.clock_ppm.mean()),
+        "evm_db": decibels(float(np.mean(evm**2)), 1) if len(evm) else None,
+    }

@@ -1,0 +1,107 @@
+"""The second half: decode the frames, and only then compare with what was sent."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Bits, Complex, Integers, Real, power
+from dsp.frame import FrameFormat, encode_frames
+from dsp.receiver import Observation, Pass, ReceiverSettings, receive
+from dsp.receiver.frontend import signal_by_frame
+from dsp.receiver.noise import noise_density
+from dsp.receiver.phase import unturn
+from testbed.offline.front import Stretch
+
+_EVM_FRAMES = 2  # of each waveform in a stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """What became of each frame that was found. Powers are those of a cell, at full scale 1."""
+
+    start: Real  # samples at the frame's rate
+    number: Integers
+    errors: Integers  # [frames, detectors, iterations]: wrong payload bits
+    signal: Real
+    noise: Real
+    distortion: Real  # as a share of the signal
+    evm: Real  # against the symbols sent, with the first channel estimate; NaN where it was not measured
+    cfo_hz: Real
+    clock_ppm: Real
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def select(self, frames: NDArray[Any]) -> "Found":
+        return Found(**{name: values[frames] for name, values in self.arrays().items()})
+
+    @classmethod
+    def join(cls, parts: Sequence["Found"]) -> Self:
+        return cls(
+            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
+        )
+
+    @classmethod
+    def blank(cls, frames: int, receivers: Sequence[ReceiverSettings]) -> Self:
+        arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
+        arrays["number"] = np.zeros(frames, np.int64)
+        arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
+        return cls(**arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Sent:
+    """The payloads [frames, bits] to score against."""
+
+    form: FrameFormat
+    payloads: Bits
+
+    @functools.cached_property
+    def symbols(self) -> Complex:
+        return encode_frames(self.form, self.payloads)
+
+
+def score(stretch: Stretch, sent: Sent, receivers: Sequence[ReceiverSettings], bandwidth_hz: float) -> Found:
+    form, timeline, seen = sent.form, stretch.timeline, stretch.seen
+    found = Found.blank(len(timeline.starts), receivers)
+    found.start[:], found.number[:] = timeline.starts, timeline.numbers
+    found.noise[:], found.distortion[:] = noise_density(seen.noise) * stretch.level, seen.distortion
+    found.cfo_hz[:], found.clock_ppm[:] = timeline.cfo * bandwidth_hz, (1 / timeline.stretch - 1) * 1e6
+    for turn, waveform in enumerate(form.spec.waveforms):
+        frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
+        if len(frames):
+            own, numbers = seen.select(frames), timeline.numbers[frames]
+            found.errors[frames], first = count_errors(waveform, own, sent, numbers, receivers)
+            found.signal[frames] = signal_by_frame(form, waveform, own) * stretch.level
+            found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, numbers[:_EVM_FRAMES])
+    return found
+
+
+def count_errors(
+    waveform: str, seen: Observation, sent: Sent, numbers: Integers, receivers: Sequence[ReceiverSettings]
+) -> tuple[Integers, Pass]:
+    """Bit errors [frames, detectors, iterations] of one waveform's frames, and the first pass.
+
+    A frame that stopped early keeps its result in the later iterations. OFDM has one detector, which fills them all.
+    """
+    errors = np.zeros((len(numbers), len(receivers), receivers[0].iterations), np.int64)
+    payloads, firsts = sent.payloads[numbers], []
+    for index, settings in enumerate(receivers[:1] if waveform == "ofdm" else receivers):
+        genie = sent.symbols[numbers] if settings.detector == "bound" and waveform != "ofdm" else None
+        for iteration, result in enumerate(receive(sent.form, waveform, seen, settings, genie)):
+            wrong = np.count_nonzero(result.payloads != payloads[result.frames], axis=1)
+            errors[result.frames, index:, iteration:] = wrong[:, None, None]
+            if not firsts:
+                firsts.append(result)
+    return errors, firsts[0]
+
+
+def _evm(waveform: str, seen: Observation, first: Pass, sent: Sent, numbers: Integers) -> Real:
+    layout, count, phase = sent.form.layouts[waveform], len(numbers), first.estimate.phase
+    expected = layout.gather(first.estimate.channel[:count] * sent.form.window * layout.fill(sent.symbols[numbers]))
+    received = layout.gather(unturn(seen.received[:count], None if phase is None else phase[:count]))
+    return np.sqrt(power(received - expected).sum(axis=(1, 2)) / (power(expected).sum(axis=(1, 2)) + 1e-30))

@@ -1,0 +1,100 @@
+"""A decoding's tables. docs/store-format.md lists their columns."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures import Capture, DecodingWriter
+from dsp.arrays import Integers
+from dsp.frame import FrameFormat
+from dsp.receiver.schedule import Schedule, Status
+from testbed.offline.quality import link_quality
+from testbed.offline.scoring import Found
+
+Columns = dict[str, NDArray[Any]]
+
+_UNITS = {"_db": "dB", "_dbfs": "dBFS", "_hz": "Hz", "_ppm": "ppm", "_bps": "bit/s", "_mbps": "Mbit/s"}
+_SAMPLE_COLUMNS = {"frames": ("start", "length"), "packets": ("start",)}
+_STATUS_NAMES = np.array([status.name.lower() for status in Status])
+_ROWS_AT_ONCE = 8192
+
+
+class Tables:
+    """Appends to a decoding in pieces that are large enough to be cheap."""
+
+    def __init__(self, writer: DecodingWriter) -> None:
+        self._writer = writer
+        self._waiting: dict[str, list[Columns]] = {}
+        self._rows: dict[str, int] = {}
+
+    def add(self, table: str, columns: Columns) -> None:
+        self._waiting.setdefault(table, []).append(columns)
+        self._rows[table] = self._rows.get(table, 0) + max(len(next(iter(columns.values()))), 16)
+        if self._rows[table] >= _ROWS_AT_ONCE:
+            self._flush(table)
+
+    def commit(self, metadata: dict[str, Any]) -> None:
+        for table in list(self._waiting):
+            self._flush(table)
+        self._writer.commit(metadata)
+
+    def _flush(self, table: str) -> None:
+        parts, self._rows[table] = self._waiting.pop(table), 0
+        units = {name: unit for name in parts[0] for ending, unit in _UNITS.items() if name.endswith(ending)}
+        units |= dict.fromkeys(_SAMPLE_COLUMNS.get(table, ()), "samples")
+        self._writer.append(
+            table, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, units=units
+        )
+
+
+def as_columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """None becomes NaN, and a table becomes its JSON text."""
+
+    def plain(value: Any) -> Any:
+        return math.nan if value is None else json.dumps(value) if isinstance(value, dict) else value
+
+    return {name: np.array([plain(row[name]) for row in rows]) for name in rows[0]}
+
+
+def frame_columns(capture: Capture, form: FrameFormat, ratio: float, schedule: Schedule, found: Found) -> Columns:
+    """Each slot whose place is known, with the first detector's last iteration."""
+    placed = np.isfinite(schedule.starts)
+    sources, numbers, spec = schedule.sources[placed], schedule.numbers[placed], form.spec
+    errors = np.append(found.errors[:, 0, -1], -1)[sources]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        snr_db = np.append(10 * np.log10(found.signal / found.noise), np.nan)[sources]
+    first, last = (
+        np.clip(np.rint((schedule.starts[placed] + shift) * ratio), 0, capture.samples).astype(np.int64)
+        for shift in (0, spec.frame_samples)
+    )
+    return {
+        "capture": np.full(len(sources), capture.index),
+        "start": first,
+        "length": last - first,
+        "frame": numbers,
+        "waveform": np.array(spec.waveforms)[numbers % len(spec.waveforms)],
+        "status": _STATUS_NAMES[schedule.status[placed]],
+        "bit_errors": errors,
+        "snr_db": snr_db.astype(np.float32),
+    }
+
+
+def capture_columns(capture: Capture, form: FrameFormat, status: Integers, found: Found, diagnosis: str) -> Columns:
+    recorded = capture.metadata.get("quality", {})
+    row = {
+        "capture": capture.index,
+        "point": capture.metadata.get("point", 0),
+        "time_utc": capture.time_utc,
+        "use": capture.metadata.get("use", "counted"),
+        "flags": ",".join(capture.metadata.get("flags", ())),
+        **{f"frames_{each.name.lower()}": int(np.count_nonzero(status == each)) for each in Status},
+        "level_dbfs": recorded.get("level_dbfs"),
+        "clipped": recorded.get("clipped"),
+        **link_quality(form, found),
+        "diagnosis": diagnosis,
+    }
+    return as_columns([row])

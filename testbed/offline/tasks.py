@@ -1,0 +1,96 @@
+"""The work that goes to workers. Each reads its own samples from the store."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures import Capture, DamageError, Store
+from dsp.frame import FrameSpec, build_burst, frame_format
+from testbed.errors import OtfsError
+from testbed.link import rate_ratio
+from testbed.offline.block import BlockResult, Span, receive_block
+from testbed.offline.recipe import Recipe, Recording
+from testbed.offline.scoring import Found, Sent
+
+
+@dataclass(frozen=True)
+class BlockTask:
+    capture: int
+    checksum: str
+    recipe: Recipe
+    span: Span
+
+
+@dataclass(frozen=True)
+class Batch:
+    location: str
+    blocks: tuple[BlockTask, ...]
+
+
+def receive_batch(batch: Batch) -> list[BlockResult | DamageError]:
+    if not batch.blocks:
+        return []
+    store = Store.open(batch.location)
+    results: list[BlockResult | DamageError] = []
+    capture = None
+    for block in batch.blocks:
+        try:
+            capture = capture if capture and capture.index == block.capture else store.capture(block.capture)
+            if capture.checksum != block.checksum:
+                raise OtfsError(f"Capture {block.capture} of {batch.location} is not the same for every worker.")
+            sent = sent_for(store, capture, block.recipe.spec)
+            results.append(receive_block(block.recipe, recording_of(store, capture, block.recipe), block.span, sent))
+        except DamageError as error:
+            results.append(error)
+    return results
+
+
+def recording_of(store: Store, capture: Capture, recipe: Recipe) -> Recording:
+    ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+    return Recording(functools.partial(store.read, capture), capture.samples, ratio, lambda: store.extras(capture))
+
+
+def sent_for(store: Store, capture: Capture, spec: FrameSpec) -> Sent:
+    """The bits that the store kept or, for another tool's recording, those that the seed gives."""
+    name = capture.metadata.get("sent")
+    return sent_from_seed(spec) if name is None else _stored_sent(store.location, name, spec)
+
+
+@functools.lru_cache(maxsize=8)
+def sent_from_seed(spec: FrameSpec) -> Sent:
+    return Sent(frame_format(spec), build_burst(spec).payloads)
+
+
+@functools.lru_cache(maxsize=8)
+def _stored_sent(location: str, name: str, spec: FrameSpec) -> Sent:
+    return Sent(frame_format(spec), Store.open(location).sent(name)[0]["bits"])
+
+
+def pack(results: Sequence[BlockResult]) -> dict[str, NDArray[Any]]:
+    """A batch's results as a checkpoint."""
+    every = [found for result in results for found in result.found]
+    names = [field.name for field in fields(Found)]
+    columns = {name: np.concatenate([getattr(found, name).ravel() for found in every]) for name in names}
+    return columns | {
+        "shapes": np.array([found.errors.shape for found in every]),
+        "variants": np.array([len(result.found) for result in results]),
+        "diagnoses": np.array([result.diagnosis for result in results]),
+    }
+
+
+def unpack(arrays: Mapping[str, NDArray[Any]]) -> list[BlockResult]:
+    shapes = arrays["shapes"]
+    sizes = {field.name: shapes.prod(axis=1) if field.name == "errors" else shapes[:, 0] for field in fields(Found)}
+    pieces = {name: iter(np.split(arrays[name], np.cumsum(counts)[:-1])) for name, counts in sizes.items()}
+    every = (
+        Found(**{name: next(piece).reshape(shape if name == "errors" else -1) for name, piece in pieces.items()})
+        for shape in shapes
+    )
+    return [
+        BlockResult(tuple(next(every) for _ in range(count)), diagnosis)
+        for count, diagnosis in zip(arrays["variants"].tolist(), arrays["diagnoses"].tolist(), strict=True)
+    ]

@@ -1,0 +1,143 @@
+"""A campaign as data: what is to be captured, in which order, and whether it can work."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp.frame import FrameFormat
+from dsp.frame.generator import seeded_permutation
+from dsp.receiver import ReceiverSettings
+from dsp.receiver.subspace import DOPPLER_MARGIN, channel_subspace
+from testbed.campaign import Campaign, Point, points
+from testbed.campaign.keys import with_values
+from testbed.campaign.schema import ReceiverTable
+from testbed.errors import InputError
+from testbed.link import channel_profile, format_for
+
+logger = logging.getLogger(__name__)
+
+MAX_CHANNEL_UNKNOWNS = 4000
+_DOPPLER_SHARE = 0.01  # of the subcarrier spacing: the paper's epsilon
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What the radios do for some points. Points that differ only offline share its captures."""
+
+    index: int
+    values: dict[str, Any]
+    campaign: Campaign
+    points: tuple[Point, ...]
+
+
+def conditions(campaign: Campaign) -> list[Condition]:
+    """Numbered in the order of the sweep's grid, whatever the receiver's keys and their sweeps are."""
+    groups: dict[str, tuple[dict[str, Any], Campaign, list[Point]]] = {}
+    for point in points(campaign):
+        on_air, offline = point.campaign.model_copy(update={"receiver": ReceiverTable()}), "receiver."
+        values = {key: value for key, value in point.values.items() if not key.startswith(offline)}
+        if point.campaign.channel.ebn0_by == "noise":
+            on_air = with_values(on_air, {"channel.ebn0_db": None, "channel.ebn0_by": "gain"})
+            values.pop("channel.ebn0_db", None)
+        groups.setdefault(repr(values), (values, on_air, []))[2].append(point)
+    return [
+        Condition(index, values, on_air, tuple(members))
+        for index, (values, on_air, members) in enumerate(groups.values())
+    ]
+
+
+def visits(campaign: Campaign, planned: list[Condition]) -> list[tuple[Condition, int]]:
+    """Each condition with its repetition. A random order is drawn anew for each repetition."""
+    return [
+        (planned[index], repetition)
+        for repetition in range(campaign.repetitions)
+        for index in (
+            seeded_permutation(campaign.seed, f"order/{repetition}", len(planned))
+            if campaign.order == "random"
+            else range(len(planned))
+        )
+    ]
+
+
+def receivers(campaign: Campaign) -> tuple[ReceiverSettings, ...]:
+    """One for each detector. Nothing here is read from [channel]."""
+    table, frame, bandwidth_hz = campaign.receiver, campaign.frame, campaign.radio.bandwidth_hz
+    shared = table.model_dump(exclude={"detector", "max_delay_s", "max_doppler_hz"})
+    delay = frame.prefix if table.max_delay_s is None else table.max_delay_s * bandwidth_hz
+    doppler = (
+        _DOPPLER_SHARE / frame.subcarriers if table.max_doppler_hz is None else table.max_doppler_hz / bandwidth_hz
+    )
+    return tuple(ReceiverSettings(name, max_delay=delay, max_doppler=doppler, **shared) for name in table.detectors)
+
+
+def describe(values: dict[str, Any]) -> str:
+    """A point in a message."""
+    shown = (f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}" for key, value in values.items())
+    return ", ".join(shown) or "the campaign's point"
+
+
+def check(planned: list[Condition]) -> None:
+    """Refuse frames and receivers that cannot be built, and warn of channels that they are not made for."""
+    for condition in planned:
+        form = format_for(condition.campaign)
+        for point in condition.points:
+            check_receiver(point.campaign, form)
+            _warn_of_assumptions(point.campaign, form)
+
+
+def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
+    table, spec = campaign.receiver, form.spec
+    precoded = [layout for waveform, layout in form.layouts.items() if waveform != "ofdm"]
+    if "dd" in table.detectors and "wht" in spec.waveforms:
+        raise InputError('receiver.detector = "dd" works on the delay-Doppler grid, which "wht" has not. Use "tf".')
+    if table.dd_taps and "dd" in table.detectors and any(layout.pilot_cells.size for layout in precoded):
+        raise InputError(
+            "receiver.dd_taps needs data cells on a regular grid, and scattered pilots and the empty DC cell break it. "
+            'Use frame.pilots = "dd" or frame.layout = "paper".'
+        )
+    for layout in precoded:
+        if (columns := layout.data_cells.shape[1]) % table.sphere_group:
+            raise InputError(f"receiver.sphere_group = {table.sphere_group} must divide a row's {columns} symbols.")
+    if table.csi != "perfect":
+        unknowns = channel_subspace(form, receivers(campaign)[0], 1e7).size
+        if unknowns > MAX_CHANNEL_UNKNOWNS:
+            raise InputError(
+                f"The channel estimator would have {unknowns:,} unknowns; the limit is {MAX_CHANNEL_UNKNOWNS:,}. "
+                "Lower receiver.max_delay_s, receiver.max_doppler_hz or the size of the frame."
+            )
+
+
+def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
+    spec, bandwidth_hz, settings = form.spec, campaign.radio.bandwidth_hz, receivers(campaign)[0]
+    profile, spacing_hz = channel_profile(campaign), bandwidth_hz / spec.subcarriers
+    delay_us, doppler_hz, estimates = profile.max_delay_s * 1e6, profile.max_doppler_hz, settings.csi != "perfect"
+    prefix_us, assumed_us = (samples / bandwidth_hz * 1e6 for samples in (spec.prefix, settings.max_delay))
+    if delay_us > prefix_us * (1 + 1e-6):
+        logger.warning(
+            f"The channel and its filters last {delay_us:.3g} us, longer than the prefix of {prefix_us:.3g} us. Symbols "
+            "interfere, which the paper's model and these receivers leave out. "
+            f"frame.prefix = {math.ceil(np.round(profile.max_delay_s * bandwidth_hz, 6))} would cover it."
+        )
+    elif estimates and delay_us > assumed_us * (1 + 1e-6):
+        logger.warning(f"The channel lasts {delay_us:.3g} us, but receiver.max_delay_s allows for {assumed_us:.3g} us.")
+    if doppler_hz > _DOPPLER_SHARE * spacing_hz:
+        logger.warning(
+            f"The Doppler shift of {doppler_hz:.0f} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier spacing "
+            f"of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out."
+        )
+    assumed_hz = settings.max_doppler * bandwidth_hz
+    if estimates and doppler_hz > assumed_hz + DOPPLER_MARGIN * spacing_hz:
+        logger.warning(
+            f"The estimator allows for {assumed_hz:.0f} Hz of Doppler and the channel has {doppler_hz:.0f} Hz. "
+            f"Set receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it."
+        )
+    if spec.pilots == "dd" and not (
+        campaign.radio.is_loopback or campaign.radio.offset_hz or campaign.radio.lo_offset_hz
+    ):
+        logger.warning(
+            'frame.pilots = "dd" puts data on the DC cell, where a radio leaks. Move the signal off the LO with '
+            "radio.offset_hz or radio.lo_offset_hz."
+        )

@@ -1,0 +1,107 @@
+"""Result rows: one for each point, waveform, detector and iteration."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.campaign import Point
+from testbed.results.intervals import error_rate_interval
+from testbed.results.tally import Curve, Tally, Units
+
+Row = dict[str, Any]
+
+_UNSEEN_SHARE = 0.01  # of its bits that a bad frame is taken to have wrong while none has been seen
+_FEWEST_UNITS = 6  # for a gain's interval to rest on captures
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `run`, `decode` and `simulate` return. `rows` are the rows of their JSON."""
+
+    rows: list[Row]
+    decoding: str | None = None  # its name, where it was kept
+    location: str | None = None  # the store or results folder that holds it
+    packets: list[Row] | None = None  # of an 802.11 decoding, which has no rows
+    _units: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
+
+
+def decibels(numerator: float, denominator: float) -> float | None:
+    """None where nothing was measured."""
+    if not numerator > 0:
+        return None
+    return 10 * math.log10(numerator / denominator) if denominator > 0 else math.inf
+
+
+def tabulate(counted: Sequence[tuple[Point, Tally, float | None]]) -> tuple[list[Row], dict[str, NDArray[Any]]]:
+    """The rows of each point, given its Eb/N0 as set, and the table of units from which gains are resampled."""
+    rows: list[Row] = []
+    tables = []
+    for point, tally, ebn0_db in counted:
+        units = _coarsest(tally)
+        for curve in tally.curves():
+            count = len(units.rounds)
+            bits = units.rounds * tally.form.payload_bits
+            tables.append([np.full(count, len(rows)), np.arange(count), units.bit_errors[:, *curve.at], bits])
+            rows.append(_row(point, tally, curve, ebn0_db))
+    columns = ("result", "unit", "bit_errors", "bits")
+    return rows, {name: np.concatenate(parts) for name, parts in zip(columns, zip(*tables, strict=True), strict=True)}
+
+
+def _row(point: Point, tally: Tally, curve: Curve, ebn0_db: float | None) -> Row:
+    form, frames, draws = tally.form, tally.frames, tally.units["draw"]
+    size, turn = form.payload_bits, curve.at[0]
+    bit_errors, frame_errors = int(draws.bit_errors[:, *curve.at].sum()), int(tally.frame_errors[curve.at])
+    lost = int(tally.lost[turn])
+    ber_low, ber_high = _interval(tally, "bit_errors", curve, size, max(_UNSEEN_SHARE * size, 1))
+    fer_low, fer_high = _interval(tally, "frame_errors", curve, 1, 1)
+    measured_db = decibels(form.bit_energy(tally.signal), tally.noise)
+    slot_s = form.spec.slot_samples / point.campaign.radio.bandwidth_hz
+    return {
+        "point": point.values,
+        "waveform": curve.waveform,
+        "detector": curve.detector,
+        "iteration": curve.iteration,
+        "ebn0_db": ebn0_db,
+        "ebn0_measured_db": measured_db,
+        "frames": frames,
+        "frames_lost": lost,
+        "frame_errors": frame_errors,
+        "bits": frames * size,
+        "bit_errors": bit_errors,
+        "ber": _share(bit_errors, frames * size),
+        "ber_low": ber_low,
+        "ber_high": ber_high,
+        "ber_found": _share(bit_errors - lost * (size // 2), (frames - lost) * size),
+        "fer": _share(frame_errors, frames),
+        "fer_low": fer_low,
+        "fer_high": fer_high,
+        "frames_cut": int(tally.cut[turn]),
+        "captures_excluded": tally.captures_excluded,
+        "ebn0_total_db": None if measured_db is None else measured_db + form.overhead_db,
+        "sinr_db": decibels(tally.signal, tally.noise + tally.distortion),
+        "throughput_bps": _share((frames - frame_errors) * size, frames * slot_s),
+        "noise_added": point.campaign.channel.ebn0_by == "noise" and ebn0_db is not None,
+    }
+
+
+def _interval(tally: Tally, counts: str, curve: Curve, size: int, unseen: float) -> tuple[float, float]:
+    """The widest that any kind of unit gives. One unit alone says nothing of the spread between its kind."""
+    ends = [
+        error_rate_interval(getattr(units, counts)[:, *curve.at], units.rounds * size, unseen=unseen)
+        for kind, units in tally.units.items()
+        if kind == "draw" or len(units.rounds) > 1
+    ]
+    return min(low for low, _ in ends), max(high for _, high in ends)
+
+
+def _coarsest(tally: Tally) -> Units:
+    enough = [units for units in tally.units.values() if len(units.rounds) >= _FEWEST_UNITS]
+    return min(enough, key=lambda units: len(units.rounds), default=tally.units["draw"])
+
+
+def _share(part: float, whole: float) -> float | None:
+    return part / whole if whole else None

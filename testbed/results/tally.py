@@ -1,0 +1,111 @@
+"""One point's counts, kept by independent unit and in bounded memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Integers
+from dsp.frame import FrameFormat
+from dsp.receiver import ReceiverSettings
+from dsp.receiver.schedule import Schedule, Status
+from testbed.offline.scoring import Found
+
+MAX_UNITS = 512  # more are pooled, which keeps them independent
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A result row's place in the counts."""
+
+    waveform: str
+    detector: str
+    iteration: int
+    at: tuple[int, int, int]
+
+
+class Units:
+    """Counts [units, waveforms, detectors, iterations] under one notion of what is independent."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.rounds = np.zeros(0, np.int64)
+        self.bit_errors, self.frame_errors = np.zeros((0, *shape), np.int64), np.zeros((0, *shape), np.int64)
+
+    def add(self, units: Integers, errors: Integers) -> None:
+        units = units % MAX_UNITS
+        if (more := int(units.max(initial=-1)) + 1 - len(self.rounds)) > 0:
+            self.rounds = np.pad(self.rounds, (0, more))
+            self.bit_errors, self.frame_errors = (
+                np.pad(counts, ((0, more), (0, 0), (0, 0), (0, 0))) for counts in (self.bit_errors, self.frame_errors)
+            )
+        np.add.at(self.rounds, units, 1)
+        wrong = errors.any(axis=(1, 2, 3))
+        np.add.at(self.bit_errors, units[wrong], errors[wrong])
+        np.add.at(self.frame_errors, units[wrong], (errors[wrong] > 0).astype(np.int64))
+
+
+class Tally:
+    """`units` holds the counts by fading draw and, where those may depend on each other, by "capture" and by "slot",
+    the place in a burst whose fading repeats."""
+
+    def __init__(self, form: FrameFormat, receivers: Sequence[ReceiverSettings]) -> None:
+        self.form, self.receivers = form, receivers
+        waveforms = len(form.spec.waveforms)
+        self._shape = (waveforms, len(receivers), receivers[0].iterations)
+        self.units = {"draw": Units(self._shape)}
+        self.lost, self.cut = np.zeros(waveforms, np.int64), np.zeros(waveforms, np.int64)
+        self.signal = self.noise = self.distortion = 0.0  # sums over the frames
+        self.captures_excluded = 0
+        self._blocks = 0
+
+    @property
+    def frames(self) -> int:
+        """Of each waveform."""
+        return int(self.units["draw"].rounds.sum())
+
+    @property
+    def frame_errors(self) -> Integers:
+        """[waveforms, detectors, iterations]."""
+        return self.units["draw"].frame_errors.sum(axis=0)
+
+    def curves(self) -> list[Curve]:
+        return [
+            Curve(
+                waveform, settings.ofdm_llrs if waveform == "ofdm" else settings.detector, step + 1, (turn, index, step)
+            )
+            for turn, waveform in enumerate(self.form.spec.waveforms)
+            for index, settings in enumerate(self.receivers[:1] if waveform == "ofdm" else self.receivers)
+            for step in range(settings.iterations)
+        ]
+
+    def add_draws(self, errors: Integers, signal: float, noise: float, distortion: float = 0.0) -> None:
+        """Bit errors [rounds, waveforms, detectors, iterations], with the mean powers of a cell."""
+        self.units["draw"].add(self.frames + np.arange(len(errors)), errors)
+        self.signal += signal * len(errors)
+        self.noise += noise * len(errors)
+        self.distortion += distortion * len(errors)
+
+    def add_capture(self, schedule: Schedule, found: Found, *, simulated: bool, repeats: bool = False) -> Integers:
+        """Count a capture, and return its bit errors as `add_draws` takes them. A lost frame has half its bits wrong."""
+        size = self._shape[0]
+        counted = schedule.rounds >= 0
+        sources = schedule.sources[counted]
+        errors = np.full((len(sources), *self._shape[1:]), self.form.payload_bits // 2, np.int64)
+        own = found.select(sources[sources >= 0])
+        errors[sources >= 0] = own.errors
+        errors = errors.reshape(-1, *self._shape)
+        self.lost += np.count_nonzero(sources.reshape(-1, size) < 0, axis=0)
+        self.cut += np.bincount(schedule.numbers[schedule.status == Status.CUT] % size, minlength=size)
+        if len(own.start):  # A frame too weak to be found brought next to no energy.
+            distortion = float(own.signal @ own.distortion) / len(sources)
+            self.add_draws(errors, float(own.signal.sum()) / len(sources), float(own.noise.mean()), distortion)
+        else:
+            self.add_draws(errors, 0, 0)
+        if not simulated and len(errors):
+            # A long recording is cut into stretches of one burst.
+            blocks = self._blocks + np.arange(len(errors)) // self.form.spec.burst_frames
+            self._blocks = int(blocks[-1]) + 1
+            self.units.setdefault("capture", Units(self._shape)).add(blocks, errors)
+        if repeats:
+            self.units.setdefault("slot", Units(self._shape)).add(schedule.numbers[counted][::size] // size, errors)
+        return errors

@@ -1,0 +1,1 @@
+"""Monte-Carlo error rates, with no samples kept."""

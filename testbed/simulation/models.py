@@ -1,0 +1,89 @@
+"""The two models of one batch of draws: the paper's, cell by cell, and the loopback's, sample by sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Integers, complex_noise, phasor, power
+from dsp.channel import draw_paths, frequency_response
+from dsp.receiver import Observation, ReceiverSettings, observe
+from dsp.receiver.schedule import Schedule, account
+from testbed.campaign import Campaign
+from testbed.link import channel_profile, format_for, noise_power
+from testbed.measure.station import Seed, Station
+from testbed.offline.recipe import Variant
+from testbed.offline.scoring import Found, Sent, count_errors
+from testbed.radios.loopback import Loopback
+from testbed.results.tally import Tally
+
+Receivers = tuple[ReceiverSettings, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CellOutcome:
+    errors: Integers  # [rounds, waveforms, detectors, iterations]
+    signal: float
+    noise: float
+
+    def add_to(self, tally: Tally) -> None:
+        tally.add_draws(self.errors, self.signal, self.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleOutcome:
+    schedule: Schedule
+    found: Found
+
+    def add_to(self, tally: Tally) -> None:
+        tally.add_capture(self.schedule, self.found, simulated=True)
+
+
+def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, rounds: int) -> list[CellOutcome]:
+    """y = g w x + n on every cell, with new payloads. All waveforms meet the same fading and the same noise."""
+    form, rate_hz, rng = format_for(campaign), campaign.radio.bandwidth_hz, np.random.default_rng(seed)
+    spec, noise = form.spec, noise_power(campaign, rate_hz) / form.cell_amplitude**2
+    paths = draw_paths(channel_profile(campaign), rng, rounds, spec.slot_samples / rate_hz)
+    channel = frequency_response(paths, form.symbol_times / rate_hz, form.frequencies * rate_hz)
+    sent = Sent(form, rng.integers(0, 2, (rounds, form.payload_bits), np.uint8))
+    windowed, disturbance = channel * form.window, complex_noise(rng, channel.shape, noise)
+    received = [windowed * form.layouts[waveform].fill(sent.symbols) + disturbance for waveform in spec.waveforms]
+    signal = float(power(windowed).mean())
+    quiet = complex_noise(rng, (spec.slots * len(spec.quiet_windows), len(form.carriers)), noise)
+
+    def seen(turn: int, settings: ReceiverSettings) -> Observation:
+        if settings.csi == "perfect":
+            scale = np.float32((signal + noise) ** -0.5)
+            known = np.full(len(form.carriers), noise * scale**2, np.float32)
+            return Observation(received[turn] * scale, known, channel=channel * scale)
+        # The model has no timing to find: delays run from zero, and the estimator wants them about their middle.
+        centred = received[turn] * phasor(form.frequencies * settings.max_delay / 2)
+        return observe(form, centred, quiet, np.full(rounds, turn), settings)[0]
+
+    def errors(receivers: Receivers) -> Integers:
+        turns = enumerate(spec.waveforms)
+        return np.stack(
+            [
+                count_errors(name, seen(turn, receivers[0]), sent, np.arange(rounds), receivers)[0]
+                for turn, name in turns
+            ],
+            axis=1,
+        )
+
+    return [
+        CellOutcome(errors(receivers), signal, noise and float(power(disturbance).mean())) for receivers in variants
+    ]
+
+
+def simulate_samples(campaign: Campaign, variants: list[Receivers], seed: Seed, rounds: int) -> list[SampleOutcome]:
+    """One capture on the loopback, received as `run` would."""
+    station = Station.tuned(Loopback(), campaign, None)
+    station.send(seed)
+    block, form = station.receive(rounds), format_for(campaign)
+    result, length = (
+        station.analyse(block, station.recipe(tuple(map(Variant, variants)))),
+        int(len(block.iq) / station.ratio),
+    )
+    return [
+        SampleOutcome(account(form, found.start, found.number, length, rounds=rounds, always_on=True), found)
+        for found in result.found
+    ]

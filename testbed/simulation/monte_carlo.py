@@ -1,0 +1,122 @@
+"""`simulate`: batches of draws for each point, spread over workers and counted in order."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.campaign import Campaign
+from testbed.campaign.keys import with_values
+from testbed.campaign.overrides import Overrides
+from testbed.errors import InputError
+from testbed.link import format_for
+from testbed.measure.running import campaign_to_run
+from testbed.measure.station import Seed
+from testbed.offline.frames import Progress
+from testbed.offline.job import CampaignSource
+from testbed.plan import Condition, check, conditions, describe, receivers
+from testbed.results.rows import Results, tabulate
+from testbed.results.tally import Tally
+from testbed.simulation.models import CellOutcome, Receivers, SampleOutcome, simulate_cells, simulate_samples
+from testbed.workers import ordered_map
+
+_BATCHES_IN_A_TASK = 8
+_ON_THE_LOOPBACK = {f"radio.{key}": None for key in ("tx_uri", "rx_uri", "tx_gain_db", "rx_gain_db", "profile")}
+
+
+@dataclass(frozen=True)
+class _Task:
+    visit: tuple[int, int]  # condition and repetition
+    campaign: Campaign
+    variants: list[Receivers]
+    batches: list[tuple[Seed, int]]
+
+
+def simulate(
+    campaign: CampaignSource = None,
+    overrides: Overrides = (),
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Error rates of a campaign (None: the demonstration) in simulation, whatever radio it names."""
+    campaign = _noise_on_the_link(campaign_to_run(campaign, overrides))
+    planned = conditions(campaign)
+    check(planned)
+    links = [_link(condition) for condition in planned]
+    tallies = [
+        [Tally(format_for(link), receivers(p.campaign)) for p in each.points]
+        for each, link in zip(planned, links, strict=True)
+    ]
+    ended: set[tuple[int, int]] = set()
+    total, done = campaign.repetitions * sum(link.frames for link in links), 0
+
+    def tasks() -> Iterator[_Task]:
+        for condition, link in zip(planned, links, strict=True):
+            size, variants = format_for(link).spec.burst_frames, [receivers(p.campaign) for p in condition.points]
+            for repetition in range(campaign.repetitions):
+                for first in range(0, link.frames, size * _BATCHES_IN_A_TASK):
+                    if (condition.index, repetition) in ended:
+                        break
+                    starts = range(first, min(first + size * _BATCHES_IN_A_TASK, link.frames), size)
+                    batches = [
+                        ((link.seed, condition.index, repetition, at // size), min(size, link.frames - at))
+                        for at in starts
+                    ]
+                    yield _Task((condition.index, repetition), link, variants, batches)
+
+    current, before, left = None, np.zeros(0), 0
+    for task, outcomes in ordered_map(_run, tasks(), workers, scheduler):
+        own = tallies[task.visit[0]]
+        if task.visit != current:
+            current, before, done, left = task.visit, _last_frame_errors(own), done + left, task.campaign.frames
+        for (_, rounds), batch in zip(task.batches, outcomes, strict=True):
+            if task.visit in ended:
+                break
+            for outcome, tally in zip(batch, own, strict=True):
+                outcome.add_to(tally)
+            done, left = done + rounds, left - rounds
+            if task.campaign.frame_errors and (_last_frame_errors(own) - before).min() >= task.campaign.frame_errors:
+                ended.add(task.visit)
+        if progress:
+            progress(done, total, describe(planned[task.visit[0]].values))
+
+    counted = [
+        (point, tally, point.campaign.channel.ebn0_db)
+        for condition, own in zip(planned, tallies, strict=True)
+        for point, tally in zip(condition.points, own, strict=True)
+    ]
+    rows, units = tabulate(sorted(counted, key=lambda entry: entry[0].index))
+    return Results(rows, _units=units)
+
+
+def _run(task: _Task) -> list[Sequence[CellOutcome | SampleOutcome]]:
+    model = simulate_samples if task.campaign.simulate.model == "samples" else simulate_cells
+    return [model(task.campaign, task.variants, seed, rounds) for seed, rounds in task.batches]
+
+
+def _last_frame_errors(tallies: list[Tally]) -> np.ndarray:
+    return np.concatenate([tally.frame_errors[..., -1].ravel() for tally in tallies])
+
+
+def _noise_on_the_link(campaign: Campaign) -> Campaign:
+    """A simulation has no clean capture to add noise to."""
+    sweep = {key: values for key, values in campaign.sweep.items() if key != "channel.ebn0_by"}
+    return with_values(campaign, {"channel.ebn0_by": "gain"}).model_copy(update={"sweep": sweep})
+
+
+def _link(condition: Condition) -> Campaign:
+    """The condition on the loopback, with its model chosen."""
+    campaign = condition.campaign
+    if campaign.channel.ebn0_db is None:
+        raise InputError(
+            "A simulation needs channel.ebn0_db, which a radio's campaign leaves unset. Give it with --set."
+        )
+    impaired, model = campaign.impairments.faults().any, campaign.simulate.model
+    if model == "cells" and impaired:
+        raise InputError('simulate.model = "cells" has no samples for [impairments] to act on. Use "samples".')
+    values = {"simulate.model": ("samples" if impaired else "cells") if model == "auto" else model}
+    if campaign.radio.is_loopback:
+        return with_values(campaign, values | {"radio.profile": None})
+    return with_values(campaign, values | _ON_THE_LOOPBACK | {"radio.uri": "loopback"})

@@ -1,0 +1,174 @@
+"""Run a function over tasks here, on this computer's cores or on a Dask cluster, with the same results in order."""
+
+import collections
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from typing import Any, Generic, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from testbed.errors import InputError, OtfsError, require_extra
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_WORTH_A_POOL_S = 2.0  # about what it costs to start workers
+_ATTEMPTS = 3
+
+
+def ordered_map(
+    function: Callable[[Task], Result], tasks: Iterable[Task], workers: int | None = None, scheduler: str | None = None
+) -> Iterator[tuple[Task, Result]]:
+    """Each task with its result. Few tasks are taken ahead of the results, so memory stays bounded.
+
+    With no count of workers, every core is used once the work has proved long enough to pay for their start.
+    """
+    remaining, work = iter(tasks), _OnOneThread(function)
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers}: at least one is needed.")
+    if scheduler is None and workers in (None, 1):
+        deadline = time.monotonic() + _WORTH_A_POOL_S
+        for task in remaining:
+            yield task, work(task)
+            if workers is None and _cores() > 1 and time.monotonic() > deadline:
+                break
+    first = list(itertools.islice(remaining, 2))
+    if scheduler is None and len(first) < 2:
+        yield from ((task, work(task)) for task in first)
+        return
+    with closing(_Cluster(scheduler) if scheduler else _Pool(workers or _cores())) as backend:
+        yield from _pipeline(backend, work, itertools.chain(first, remaining))
+
+
+def _pipeline(
+    backend: "_Pool | _Cluster", work: Callable[[Task], Result], tasks: Iterator[Task]
+) -> Iterator[tuple[Task, Result]]:
+    waiting: collections.deque[Task] = collections.deque()
+    futures: collections.deque[Any] = collections.deque()
+    failures = 0
+    while True:
+        waiting.extend(itertools.islice(tasks, max(backend.depth() - len(waiting), 0)))
+        if not waiting:
+            return
+        try:
+            futures.extend(backend.submit(work, task) for task in list(waiting)[len(futures) :])
+            result = backend.result(futures.popleft())
+        except BrokenExecutor as error:
+            failures += 1
+            if failures == _ATTEMPTS:
+                raise OtfsError("Workers keep dying, perhaps for lack of memory. Try --workers 1.") from error
+            futures.clear()
+            backend.restart()
+        else:
+            failures = 0
+            yield waiting.popleft(), result
+
+
+class _OnOneThread(Generic[Task, Result]):
+    """BLAS rounds differently with more threads, and they only get in each other's way on matrices this small."""
+
+    _controller: ThreadpoolController | None = None
+
+    def __init__(self, function: Callable[[Task], Result]) -> None:
+        self._function = function
+
+    def __call__(self, task: Task) -> Result:
+        _OnOneThread._controller = controller = _OnOneThread._controller or ThreadpoolController()
+        with controller.limit(limits=1):
+            return self._function(task)
+
+
+def on_one_thread(function: Callable[[], Result]) -> Result:
+    """Call a function under the limit that tasks run under."""
+    return _OnOneThread(lambda _: function())(None)
+
+
+def _cores() -> int:
+    import loky
+
+    return loky.cpu_count()
+
+
+class _Pool:
+    """Loky's processes need no `if __name__ == "__main__"` in the user's script."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._start()
+
+    def _start(self) -> None:
+        import loky
+
+        self._executor = loky.ProcessPoolExecutor(
+            self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+        )
+
+    def depth(self) -> int:
+        return 3 * self._workers
+
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Any:
+        return self._executor.submit(work, task)
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def restart(self) -> None:
+        self.close()
+        self._start()
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _Cluster:
+    """Dask runs a dead worker's tasks again by itself."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._dask = address, require_extra("distributed", "dask")
+        try:
+            self._client = self._dask.Client(address, timeout="10s", set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise OtfsError(f"No Dask scheduler answers at {address}: {error}") from error
+        self._depth, self._counted = 0, -float("inf")
+
+    def depth(self) -> int:
+        if time.monotonic() - self._counted > 5:
+            self._depth, self._counted = 3 * max(sum(self._client.nthreads().values()), 1), time.monotonic()
+        return self._depth
+
+    def submit(self, work: Callable[[Task], Result], task: Task) -> Any:
+        return self._client.submit(work, task, pure=False)
+
+    def result(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=60)
+            except self._dask.KilledWorker as error:
+                raise BrokenExecutor from error
+            except TimeoutError:
+                if not self._client.nthreads():
+                    raise OtfsError(f"The Dask scheduler at {self._address} has no workers.") from None
+
+    def restart(self) -> None:
+        """The cluster is the user's to restart."""
+
+    def close(self) -> None:
+        self._client.close()
