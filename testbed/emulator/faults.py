@@ -22,6 +22,7 @@ FAULTS = {
     "junk": ("transmission", "loud junk replaces the first samples"),
     "late-burst": ("timed transmission", "the burst comes too late and is dropped, while its writes succeed"),
     "overflow": ("capture", "the receiver loses samples"),
+    "drop": ("capture", "the same, and a SoapySDR device does not report it"),
     "stall": ("capture", "an overflow, and then timeouts until the stream is started again"),
     "late": ("timed capture", "the receive command comes too late, and gives no samples"),
     "underflow": ("capture", "the transmission has a gap"),

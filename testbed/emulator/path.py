@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _PATH_LOSS_DB = 12.0
 _LOUDEST_DBFS = -22.0  # signal and noise at the reference gains, which leaves room for the peaks of fading
 _THERMAL_DBC = -50.0  # the front end's own noise within the frame's bandwidth: the receive gain acts on it
 _CONVERTER_DBFS = -74.0  # noise after the receive gain
+_ENDLESS = 1 << 62
 _NEAR = 0.05  # of the sample rate: a carrier this close is an offset, and needs no filter
 
 
@@ -36,14 +38,18 @@ class Path:
 
     def __init__(self, campaign: Campaign, carrier_hz: float, sample_rate_hz: float, rng: np.random.Generator) -> None:
         self._campaign, self._carrier_hz, self._rate_hz, self._rng = campaign, carrier_hz, sample_rate_hz, rng
-        self.signal_power = signal_power(campaign)
+        self._signal_power = signal_power(campaign)
         self._noise = noise_power(campaign, sample_rate_hz)
         self._converter_noise = 0.0
         if campaign.channel.ebn0_db != math.inf:
-            thermal = self.signal_power * 10 ** (_THERMAL_DBC / 10) * sample_rate_hz / campaign.radio.bandwidth_hz
+            thermal = self._signal_power * 10 ** (_THERMAL_DBC / 10) * sample_rate_hz / campaign.radio.bandwidth_hz
             self._noise, self._converter_noise = max(self._noise, thermal), 10 ** (_CONVERTER_DBFS / 10)
-        loudest = 10 ** (_LOUDEST_DBFS / 10) / (self.signal_power + self._noise)
+        loudest = 10 ** (_LOUDEST_DBFS / 10) / (self._signal_power + self._noise)
         self._level = math.sqrt(min(10 ** (-_PATH_LOSS_DB / 10), loudest))
+        self._profile = campaign.channel.profile(carrier_hz, campaign.radio.bandwidth_hz)
+        self.memory_samples = math.ceil(
+            (self._profile.max_delay_s + campaign.impairments.loop_delay_s) * sample_rate_hz
+        )
         self._offset_hz = 0.0
         self._link: Link | None = None
 
@@ -78,7 +84,7 @@ class Path:
             carrier_on=arrival.offset_hz is not None,
         )
         if interference:
-            samples = samples + interference(len(samples)) * (rx_gain * math.sqrt(self.signal_power))
+            samples = samples + interference(len(samples)) * (rx_gain * math.sqrt(self._signal_power))
         if self._converter_noise:
             samples = samples + complex_noise(self._rng, samples.shape, self._converter_noise)
         bits = min(self._campaign.impairments.adc_bits or ADC_BITS, ADC_BITS)
@@ -87,18 +93,22 @@ class Path:
     def _new_link(self) -> Link:
         table = self._campaign.impairments
         impairments = table.model_copy(update={"cfo_hz": table.cfo_hz + self._offset_hz}).faults()
-        profile = self._campaign.channel.profile(self._carrier_hz, self._campaign.radio.bandwidth_hz)
-        return Link(profile, impairments, self._rate_hz, self.signal_power, self._rng)
+        return Link(self._profile, impairments, self._rate_hz, self._signal_power, self._rng)
 
     def _convert(self, transmitter: Transmitter, start: int, stop: int, shift_hz: float) -> Complex:
+        """A transmitter's samples at the receiver's rate, moved up by `shift_hz`."""
+        if not self._near(transmitter):  # shift at a rate where nothing folds over, so the filter cuts what is outside
+            wide_hz = 2 * max(transmitter.sample_rate_hz, self._rate_hz)
+            ratio = transmitter.sample_rate_hz / wide_hz
+            wide = partial(to_baseband, transmitter.emitted, _ENDLESS, ratio=ratio, offset=0.0)
+            return to_baseband(wide, _ENDLESS, start, stop, wide_hz / self._rate_hz, -shift_hz / wide_hz)
         if self._plain(transmitter):
             samples = transmitter.emitted(start, stop)
-            return samples * phasor(np.arange(start, stop) * (shift_hz / self._rate_hz)) if shift_hz else samples
-        rate_hz = transmitter.sample_rate_hz
-        if rate_hz < self._rate_hz:  # shift at the higher rate, where nothing folds over
-            samples = to_baseband(transmitter.emitted, 1 << 62, start, stop, rate_hz / self._rate_hz, 0.0)
-            return samples * phasor(np.arange(start, stop) * (shift_hz / self._rate_hz))
-        return to_baseband(transmitter.emitted, 1 << 62, start, stop, rate_hz / self._rate_hz, -shift_hz / rate_hz)
+        else:
+            samples = to_baseband(
+                transmitter.emitted, _ENDLESS, start, stop, transmitter.sample_rate_hz / self._rate_hz, 0
+            )
+        return samples * phasor(np.arange(start, stop) * (shift_hz / self._rate_hz)) if shift_hz else samples
 
     def _apart_hz(self, transmitter: Transmitter) -> float:
         return transmitter.carrier_hz - self._carrier_hz

@@ -19,6 +19,7 @@ LOST_SAMPLES = 3001  # in an injected overflow or underflow
 _BLOCK_SAMPLES = (1 << 13, 1 << 16)  # the fewest and most that go through the channel at a time
 _WARM_UP_SAMPLES = 1024  # rinse the channel's filters of what they held before a start
 _OPEN_ENDED_SAMPLES = 1 << 16  # taken as the length of a capture that does not give its own
+_LOSSES = {"overflow", "drop", "stall"}
 _NOTHING: Integers = np.zeros((0, 2), np.int16)
 
 
@@ -29,6 +30,7 @@ class Reception:
     iq: Integers  # int16 [samples, 2], -2048 to 2047
     time_s: float  # the air time of iq[0]
     overflow: bool = False  # samples were lost between the last reception and this one
+    unnoticed: bool = False  # and a driver that has no register to read would not know
 
 
 class Receiver:
@@ -47,7 +49,7 @@ class Receiver:
         self._lock = threading.RLock()  # taken before the clock's, and held while the channel works
         self.carrier_hz, self.sample_rate_hz, self.gain_db = 2.4e9, 1e6, 0.0
         self._path: Path | None = None
-        self._running = self._stalled = self._overflowed = False
+        self._running = self._stalled = self._overflowed = self._unnoticed = False
         self._ready = _NOTHING
         self._position = 0  # the number, on the air's clock, of the next sample to go through the channel
         self._stamp = 0  # that of the next sample to be read
@@ -65,7 +67,8 @@ class Receiver:
                 self.carrier_hz, self._path = carrier_hz, None
             if sample_rate_hz is not None and sample_rate_hz != self.sample_rate_hz:
                 self.sample_rate_hz, self._path = sample_rate_hz, None
-                self._move_to(self._clock.now_s)
+                if self._running:
+                    self._move_to(self._clock.now_s)
 
     def start(self, *, at_s: float | None = None, length: int | None = None) -> bool:
         """Begin a capture, now or at air time `at_s`. False if that time has passed.
@@ -77,7 +80,7 @@ class Receiver:
             self._clock.hold()
             if at_s is not None and (self._faults.strikes("late") or at_s < self._clock.now_s):
                 return False
-            names = ("overflow", "stall", "underflow", "disconnect", "tone", "echo")
+            names = (*_LOSSES, "underflow", "disconnect", "tone", "echo")
             self._struck = {name for name in names if self._faults.strikes(name)}
             self._running = True
             self._clock.listen(self, self._clock.now_s)
@@ -103,21 +106,26 @@ class Receiver:
             if not self._running or self._stalled:
                 return Reception(_NOTHING, self._clock.now_s)
             self._meet_trouble()
-            if self._struck & {"overflow", "stall", "disconnect"}:
+            if self._struck & {*_LOSSES, "disconnect"}:
                 count = min(count, self._trouble_at - self._stamp)
             pieces, have = [self._ready], len(self._ready)
             while have < count and not self._stalled and (piece := self._produce(count - have, deadline)) is not None:
                 pieces.append(piece)
                 have += len(piece)
             iq = np.concatenate(pieces) if len(pieces) > 1 else self._ready
-            reception = Reception(iq[:count], self._stamp / self.sample_rate_hz, self._overflowed)
-            self._ready, self._overflowed = iq[count:], False
+            reception = Reception(iq[:count], self._stamp / self.sample_rate_hz, self._overflowed, self._unnoticed)
+            self._ready, self._overflowed, self._unnoticed = iq[count:], False, False
             self._stamp += len(reception.iq)
             return reception
 
     def _move_to(self, time_s: float) -> None:
         self._stamp = round(time_s * self.sample_rate_hz)
-        self._position, self._skip, self._ready = self._stamp - _WARM_UP_SAMPLES, _WARM_UP_SAMPLES, _NOTHING
+        self._skip = _WARM_UP_SAMPLES + self._tuned_path().memory_samples
+        self._position, self._ready = self._stamp - self._skip, _NOTHING
+
+    def _tuned_path(self) -> Path:
+        self._path = self._path or Path(self._campaign, self.carrier_hz, self.sample_rate_hz, self._rng)
+        return self._path
 
     def _meet_trouble(self) -> None:
         """Lose samples if the reader has been left behind, or if a fault is due."""
@@ -130,16 +138,14 @@ class Receiver:
         if "disconnect" in self._struck:
             self.stop()
             raise Disconnected("the emulated radio was unplugged")
-        if self._struck & {"overflow", "stall"}:
-            self._overflowed, self._stalled = True, "stall" in self._struck
-            self._struck -= {"overflow", "stall"}
+        if losses := self._struck & _LOSSES:
+            self._overflowed, self._stalled, self._unnoticed = True, "stall" in losses, losses == {"drop"}
+            self._struck -= losses
             self._move_to((self._position + self._skip + LOST_SAMPLES) / self.sample_rate_hz)
 
     def _produce(self, count: int, deadline: float) -> Integers | None:
         """Take one more block through the channel. None if its samples have not been sent by the deadline."""
-        if self._path is None:
-            self._path = Path(self._campaign, self.carrier_hz, self.sample_rate_hz, self._rng)
-        path, start = self._path, self._position
+        path, start = self._tuned_path(), self._position
         with self._clock.changed:
             if not self._clock.wait(lambda: self._settled(path) > start, deadline - time.monotonic()):
                 return None

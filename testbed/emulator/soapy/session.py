@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from testbed.emulator.air import Air
 from testbed.emulator.soapy.habits import Habits
-from testbed.emulator.soapy.settings import FORMATS, Settings, finite, one_of
+from testbed.emulator.soapy.settings import FORMATS, MAX_TIME_NS, Settings, finite, one_of, whole
 from testbed.emulator.soapy.streams import Outcome, ReceiveStream, TransmitStream
 from testbed.emulator.soapy.wire import MAX_CALL_SAMPLES
 from testbed.radios.soapy.constants import RX, TX
@@ -67,13 +67,13 @@ class Session:
         receiving, sending = self._streams.get(RX), self._streams.get(TX)
         match request:
             case ["read", count, wait_us] if isinstance(receiving, ReceiveStream):
-                return receiving.read(_whole(count, 0, MAX_CALL_SAMPLES), _wait_s(wait_us))
+                return receiving.read(whole(count, 0, MAX_CALL_SAMPLES), _wait_s(wait_us))
             case ["write", flags, time_ns, wait_us] if isinstance(sending, TransmitStream):
                 return sending.write(samples, int(flags), _time_ns(time_ns), _wait_s(wait_us))
             case ["status", direction, wait_us] if stream := self._streams.get(int(direction)):
                 return stream.status(_wait_s(wait_us))
             case ["activate", direction, flags, time_ns, count] if stream := self._streams.get(int(direction)):
-                return stream.activate(int(flags), _time_ns(time_ns), _whole(count, 0, 2**48))
+                return stream.activate(int(flags), _time_ns(time_ns), whole(count, 0, 2**48))
             case ["deactivate", direction] if stream := self._streams.get(int(direction)):
                 stream.deactivate()
             case ["close", direction]:
@@ -101,18 +101,12 @@ class Session:
                 self._unit.in_use[direction].release()
 
     def _place(self, direction: str, channel: str) -> tuple[int, int]:
-        return _whole(direction, TX, RX), _whole(channel, 0, self._unit.habits.channels - 1)
-
-
-def _whole(text: str, low: int, high: int) -> int:
-    if not low <= (value := int(text)) <= high:
-        raise ValueError(f"{value} is not between {low} and {high}")
-    return value
+        return whole(direction, TX, RX), whole(channel, 0, self._unit.habits.channels - 1)
 
 
 def _wait_s(text: str) -> float:
-    return _whole(text, 0, _MAX_WAIT_US) / 1e6
+    return whole(text, 0, _MAX_WAIT_US) / 1e6
 
 
 def _time_ns(text: str) -> int:
-    return _whole(text, -(2**63), 2**63)
+    return whole(text, -MAX_TIME_NS, MAX_TIME_NS)

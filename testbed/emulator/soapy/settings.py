@@ -9,6 +9,7 @@ from testbed.emulator.soapy.habits import MASTER_CLOCK_HZ, MAX_DECIMATION, Habit
 from testbed.radios.soapy.constants import TX
 
 FORMATS = {"CS8": "int8", "CS16": "int16", "CF32": "float32", "CF64": "float64"}
+MAX_TIME_NS = 2**62
 _USUAL_RATES_HZ = (250e3, 500e3, 1e6, 2e6, 4e6, 5e6, 8e6, 10e6, 20e6)
 
 
@@ -28,6 +29,13 @@ def finite(text: str) -> float:
     """A number from the wire."""
     if not math.isfinite(value := float(text)):
         raise ValueError(f"{text!r} is not a finite number")
+    return value
+
+
+def whole(text: str, low: int, high: int) -> int:
+    """An integer from the wire."""
+    if not low <= (value := int(text)) <= high:
+        raise ValueError(f"{text[:30]} is not between {low} and {high}")
     return value
 
 
@@ -108,7 +116,7 @@ class Settings:
         elif name in self._sources and habits.is_usrp:
             self._sources[name] = one_of(text, habits.clock_sources if name == "clock_source" else habits.time_sources)
         elif name == "time":
-            self._time_offset_ns += int(text) - self.device_ns(self._air.time_s())
+            self._time_offset_ns += whole(text, -MAX_TIME_NS, MAX_TIME_NS) - self.device_ns(self._air.time_s())
         elif limits := self.limits(direction, name):
             self._set_number(side, channel, name, finite(text), limits)
 

@@ -81,7 +81,7 @@ class ReceiveStream(Stream):
         reception, self._after_overflow = self._after_overflow, None
         if reception is None or len(reception.iq) > count:
             reception = self._receiver.read(min(count, self._left or count), timeout_s)
-        if reception.overflow and self._is_usrp:
+        if reception.overflow and self._is_usrp and not reception.unnoticed:
             self._after_overflow = Reception(reception.iq, reception.time_s)
             return Outcome(Code.OVERFLOW)
         if not len(reception.iq):
