@@ -85,7 +85,7 @@ class Equaliser:
         self._step_clock()
         cells = self._aligned(self._cells)
         weights = power(self._gain) @ (power(self._sent) + self._doubt) + 1e-9
-        raw: Complex = self._gain.conj() @ (cells * self._sent.conj()) / weights
+        raw = np.divide(self._gain.conj() @ (cells * self._sent.conj()), weights)
         self._channel = smooth_channel(raw, self._noise / weights)
         self._fit_gain(cells)
         self._fit_residue(cells)

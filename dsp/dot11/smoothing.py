@@ -1,9 +1,13 @@
 """Averages that choose their own width: of a channel across carriers, and of a common gain along a packet."""
 
+from typing import Any
+
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Real, phasor, power
+from dsp.jit import kernel
 from dsp.preamble import CARRIERS, FFT_SIZE
 
 _DELAYS = np.arange(-FFT_SIZE // 2, FFT_SIZE // 2, 0.5)
@@ -37,19 +41,30 @@ def smooth_gain(matched: Complex, precision: Real, times: Real) -> tuple[Complex
     turns = scipy.fft.fftfreq(len(series), 1 / 5)
     turn = float(turns[np.argmax(power(scipy.fft.fft(series)) * (abs(turns) < _MOST_TURN))])
     trend = phasor(turn * times)
-    matched = matched * trend.conj()
-
-    def with_risk(reach: int) -> tuple[float, Complex]:
-        # Stein's unbiased estimate of the phases' squared error, but for a constant.
-        phase = np.exp(1j * np.angle(_triangle(matched, reach)))
-        return np.sum(precision / _triangle(precision, reach) - 2 * (matched * phase.conj()).real), phase
-
-    phase = min(map(with_risk, _PHASE_REACHES), key=lambda pair: pair[0])[1]
-    amplitude = _triangle(matched * phase.conj(), _AMPLITUDE_REACH).real / _triangle(precision, _AMPLITUDE_REACH)
-    return amplitude * phase * trend, turn
+    return _smooth_steady_gain((matched * trend.conj()).astype(np.complex128), precision) * trend, turn
 
 
-def _triangle(values: Complex | Real, reach: int) -> Complex:
+@kernel
+def _smooth_steady_gain(matched: Complex, precision: Real) -> Complex:
+    """The phase averaged as widely as makes its error least, by Stein's unbiased estimate; the amplitude widely."""
+    least_risk, best = np.inf, np.ones_like(matched)
+    for reach in _PHASE_REACHES:
+        sums = _triangle(matched, reach)
+        phase = sums * (1 / (np.abs(sums) + 1e-300))
+        risk = np.sum(precision / _triangle(precision, reach) - 2 * (matched * np.conj(phase)).real)
+        if risk < least_risk:
+            least_risk, best = risk, phase
+    amplitude = _triangle(matched * np.conj(best), _AMPLITUDE_REACH).real / _triangle(precision, _AMPLITUDE_REACH)
+    return amplitude * best
+
+
+@kernel
+def _triangle(values: NDArray[Any], reach: int) -> NDArray[Any]:
     """Each value plus its neighbours, with weights that fall to zero beyond `reach`."""
-    weights = 1 - abs(np.arange(-reach, reach + 1)) / (reach + 1)
-    return np.convolve(values, weights)[reach : reach + len(values)]
+    sums = values.copy()
+    for distance in range(1, reach + 1):
+        weight = 1 - distance / (reach + 1)
+        for n in range(len(values) - distance):
+            sums[n] += weight * values[n + distance]
+            sums[n + distance] += weight * values[n]
+    return sums

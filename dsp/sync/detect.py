@@ -27,7 +27,7 @@ _PATH_OVER_NOISE = 8.0
 _LEAST_STRENGTH = 0.31
 _LEAST_COMPACTNESS = 0.48
 _LEAST_AGREEMENT = 0.42
-_MOST_DIFFERENCE = 0.55
+_MOST_DIFFERENCE = 0.55  # between the long symbols, in energy, over what they share
 _LEAST_DISTANCE = 160
 
 

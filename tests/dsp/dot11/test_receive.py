@@ -30,14 +30,15 @@ def test_every_rate_and_every_place_of_the_tail(rng, mbps):
     assert {(packet.bits_per_symbol, packet.fcs_ok) for packet in packets} == {(4 * mbps, True)}
 
 
-# The standard asks for 10 % errors at 9, 12, 17 and 26 dB, its sensitivities less its allowance for the noise figure.
 @pytest.mark.parametrize(("mbps", "snr_db"), [(6, 1), (12, 4), (24, 10), (54, 19)])
 def test_weak_packets(rng, mbps, snr_db):
     wave = np.pad(transmit(with_fcs(rng, 100), mbps), 101)
     assert len(good(noisy(rng, np.tile(wave, 20), snr_db, 0.038))) >= 19
 
 
-@pytest.mark.parametrize(("mbps", "snr_db", "clock_ppm"), [(6, 4, 40), (6, 4, -40), (54, 23, 40), (54, 23, -40)])
+@pytest.mark.parametrize(
+    ("mbps", "snr_db", "clock_ppm"), [(6, 4, 40), (6, 4, -40), (24, 14, 145), (54, 23, 40), (54, 23, -40)]
+)
 def test_the_longest_packet_with_clock_offset_and_phase_noise(rng, mbps, snr_db, clock_ppm):
     psdu = with_fcs(rng, 4095)
     wave = transmit(psdu, mbps, clock_ppm=clock_ppm)
