@@ -52,7 +52,7 @@ def read_probe(samples: Complex, probe: Probe) -> Reading:
     wanted = probe.cells * curve(frequencies) * path
     # Tones that a spur has hit, or whose image it has hit, take no part in the comparison.
     shape = lock.replay(probe.synthesise(probe.bins, wanted * clean))
-    error = samples[: len(shape)] - lock.replay(probe.synthesise(probe.bins, wanted))
+    error = samples[: len(shape)] - lock.replay(probe.synthesise(probe.bins, wanted) + mean[0])
     image_shape = lock.replay(probe.synthesise(-probe.bins, mirrored * curve(-frequencies) * clean))
     images = compare(error, image_shape, shape)
     dc = None

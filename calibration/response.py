@@ -8,7 +8,7 @@ from dsp.arrays import Complex, Mask, Real, power
 
 _LAGS = np.arange(-20, 21)  # around the strongest path
 _EQUALISER_LAGS = np.arange(-48, 49)
-_OUTLIER = 20.0  # times the median squared residual; noise gets there once in a million
+_OUTLIER = 6.0  # times the ninth decile of the squared residuals; noise gets there once in a million
 _DEEPEST_NOTCH = 10 ** (-15 / 20)  # the equaliser raises nothing by more than this
 _FLAT = 0.006  # within this, a tenth of a decibel from top to bottom, nothing is worth equalising
 
@@ -37,7 +37,7 @@ def fit_curve(frequencies: Real, values: Complex) -> tuple[Curve, Mask]:
         gram = basis[kept].conj().T @ basis[kept] + 1e-4 * kept.sum() * np.eye(len(_LAGS))
         taps = np.linalg.solve(gram, basis[kept].conj().T @ (values[kept] - level)) + level * (_LAGS == 0)
         residual = power(values - basis @ taps)
-        kept = residual <= max(_OUTLIER * np.median(residual), 1e-5 * power(values).mean())
+        kept = residual <= max(_OUTLIER * np.quantile(residual, 0.9), 1e-5 * power(values).mean())
     return Curve(taps), kept
 
 

@@ -26,6 +26,7 @@ Step = Callable[[int, int, str], None]
 
 _STEPS = ("noise and DC", "before", "after", "loop delay", "compression")
 _BLOCKS = 4
+_GOOD_SNR_DB = 6.0
 _DELAY_PERIOD = 2**16
 _GOALS = {"image_dbc": -55.0, "dc_dbc": -55.0, "leakage_dbc": -55.0, "flatness_db": 0.2}
 _log = logging.getLogger(__name__)
@@ -131,8 +132,9 @@ def _warn(measured: dict[str, Any]) -> None:
         )
     missed = {name: measured[f"{name}_after"] for name, goal in _GOALS.items() if measured[f"{name}_after"] > goal}
     if missed:
+        weak = f"The probe's SNR was only {measured['snr_db']:.0f} dB: raise its level."
         _log.warning(
-            "After correction, %s. The probe's SNR was %.0f dB; below about 5 dB, noise limits the calibration.",
+            "After correction, %s. %s",
             " and ".join(f"{name} is still {value:.2f} (goal {_GOALS[name]:g})" for name, value in missed.items()),
-            measured["snr_db"],
+            weak if measured["snr_db"] < _GOOD_SNR_DB else "The link may be distorting or drifting.",
         )
