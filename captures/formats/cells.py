@@ -9,7 +9,7 @@ _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _REAL = re.compile(rf"[-+]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED}(?=[-+]))?[-+]?(?:{_UNSIGNED})?j", re.ASCII)
 # "0.5 + 0.25i", as MATLAB shows it, is one value and not three.
-_SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij])")
+_SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) +(?=-?[\d.,]+(?:[eE][-+]?\d+)?[ij])")
 _WRAPPING = " \t\n\"'()[]\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
 
 

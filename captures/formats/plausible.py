@@ -1,6 +1,7 @@
 """Whether bytes look like the sample type that they are said to be."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,12 @@ def doubted(name: str, blocks: Iterable[Array], datatype: Datatype) -> Iterator[
     """Pass on blocks [samples, 2] as they lie in the file, with a warning if the first signal belies `datatype`."""
     judged = False
     for block in blocks:
-        if not judged and len(block) >= _FEWEST and block.any():
+        if not judged and len(block) >= _FEWEST and np.count_nonzero(block):
             judged = True
             spread = block[:: max(len(block) // _MOST, 1) | 1]
-            if reason := _doubt(np.ascontiguousarray(spread[spread.any(axis=1)]), datatype):
+            with np.errstate(invalid="ignore"):
+                reason = _doubt(np.ascontiguousarray(spread[spread.any(axis=1)]), datatype)
+            if reason:
                 warn(f"{name}: the values are implausible for {datatype.name}: {reason}. Check --format.")
         yield block
 
@@ -27,12 +30,14 @@ def doubted(name: str, blocks: Iterable[Array], datatype: Datatype) -> Iterator[
 def _doubt(block: Array, datatype: Datatype) -> str | None:
     if len(block) < _FEWEST:
         return None
-    if datatype.name[:4] != "cf32" and _look_like_floats(block):
-        return "they look like 32-bit floats, cf32_le"
+    for other in (np.dtype("<f4"), np.dtype(">f4"), np.dtype("<f8")):
+        # Two ordinary floats of 32 bits can pass for one of 64.
+        could_mislead = not datatype.is_integer and other.itemsize >= datatype.component.itemsize
+        if not could_mislead and _look_like_floats(block, other):
+            return f"they look like {Datatype.of(other).name}"
     if not datatype.is_integer:
-        with np.errstate(invalid="ignore"):
-            size = np.abs(block[block != 0])
-            wild = not np.mean(size < 1e12) > 0.99 or not np.mean(size > 1e-30) > 0.25
+        sizes = np.abs(block[block != 0])
+        wild = not np.mean(sizes < 1e12) > 0.99 or not np.mean(sizes > 1e-30) > 0.25
         return "many are huge, tiny or not numbers, as when integers are read as floats" if wild else None
     whole = Datatype.of(datatype.component)
     values, size = whole.signed(block), datatype.component.itemsize
@@ -59,12 +64,10 @@ def _level(values: Array) -> float:
     return float(np.abs(values.astype(np.float64)).mean()) / 2 ** (8 * values.itemsize - 1)
 
 
-def _look_like_floats(block: Array) -> bool:
-    content = block.tobytes()
-    with np.errstate(invalid="ignore"):
-        size = np.abs(np.frombuffer(content, "<f4", len(content) // 8 * 2).reshape(-1, 2))
-        ordinary = (size > 1e-9) & (size < 1e6)
-        used = np.mean(size != 0, axis=0).min() > 0.5
-        # A steady level, as in unsigned silence, is an ordinary float too; a signal takes both signs.
-        signs = np.frombuffer(content, np.uint8)[3::4] >> 7
-        return bool(used and 0.1 < signs.mean() < 0.9 and ordinary[size != 0].mean() > 0.99)
+def _look_like_floats(block: Array, dtype: np.dtype[Any]) -> bool:
+    values = np.frombuffer(block.tobytes(), dtype, block.nbytes // dtype.itemsize // 2 * 2).reshape(-1, 2)
+    sizes = np.abs(values)
+    ordinary = (sizes > 1e-9) & (sizes < 1e6)
+    used = np.mean(sizes != 0, axis=0).min() > 0.5
+    # A steady level, as in unsigned silence, is an ordinary float too; a signal takes both signs.
+    return bool(used and 0.1 < np.mean(values < 0) < 0.9 and ordinary[sizes != 0].mean() > 0.99)

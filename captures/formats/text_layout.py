@@ -14,6 +14,7 @@ from captures.formats.variables import I_NAMES, Q_NAMES, bare
 Line: TypeAlias = tuple[int, str]  # Its number from 1, and its text.
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MISSING = re.compile(r"[-+]?(nan|inf)([-+].*)?|n/?a|#\S+", re.IGNORECASE)
 _HUNDREDS = re.compile(r"[-+]?\d{3}")
 
 
@@ -57,10 +58,20 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints) ->
     if len(columns) == 2:
         pick_channel(name, 1, hints.channel)
     for number in above:
-        if len(rows[number]) <= width + 1 and set(shapes[number]) & set(columns) and rows[number][0]:
+        numbers = [rows[number][column] for column in columns if column in shapes[number]]
+        if _is_spoiled_sample(rows[number], numbers):
+            return Layout(dialect, number, columns, width)  # Reading it will name the fault.
+        if numbers and len(rows[number]) <= width + 1 and rows[number][0]:
             warn(f"{name}: line {number}, {dict(lines)[number].strip()[:60]!r}, is taken for a heading.")
     _refuse_grouped_digits(name, [rows[number][column] for number in body for column in columns])
     return Layout(dialect, body[0], columns, width)
+
+
+def _is_spoiled_sample(cells: list[str], numbers: list[str]) -> bool:
+    """Whether a line above the first good one is no heading. `numbers` are its good cells among I's and Q's."""
+    if all(_MISSING.fullmatch(cell) or cell in numbers for cell in cells[-2:]) and cells[-2:] != numbers:
+        return True
+    return not cells[0][:1].isalpha() and any("." in cell or "," in cell for cell in numbers)
 
 
 def _is_default_header(cells: list[str], next_line: str) -> bool:

@@ -97,7 +97,10 @@ class Bucket:
         return self._attempt(key, self._files.cat_file)
 
     def names(self, key: str) -> list[str]:
-        return [path.rstrip("/").rpartition("/")[2] for path in self._attempt(key, self._files.ls) or []]
+        # A file is listed as itself, and so is the empty object that some tools make for a folder.
+        itself = f"{self._url}/{key}".removeprefix("s3://").rstrip("/")
+        paths = (path.rstrip("/") for path in self._attempt(key, self._files.ls) or [])
+        return [path.rpartition("/")[2] for path in paths if path != itself]
 
     def _attempt(self, key: str, action: Callable[[str], Any]) -> Any:
         from botocore.exceptions import BotoCoreError, ClientError

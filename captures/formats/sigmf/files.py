@@ -59,6 +59,8 @@ def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
         file.seek(0)
         with tarfile.open(fileobj=file) as listing:
             members = {info.name: info for info in listing if info.isfile()}
+            while listing.fileobj is not file and listing.fileobj.read(2**20):
+                pass  # A compressed archive's checksum is at its end.
         sizes = {name: info.size for name, info in members.items()}
 
         def opener(name: str) -> IO[bytes]:

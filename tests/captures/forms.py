@@ -1,0 +1,120 @@
+"""One signal in every form that the importer knows, each written by NumPy, SciPy, h5py or the standard library."""
+
+import json
+import tarfile
+import tempfile
+import wave
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.io import savemat, wavfile
+
+from testbed.exchange import import_recording
+
+RATE = 20_000_000
+
+
+def noise(samples=300, seed=0):
+    """Counts of 16 bits, [samples, 2]."""
+    return np.random.default_rng(seed).normal(0, 3000, (samples, 2)).astype("<i2")
+
+
+def signal(counts):
+    return (counts @ [1, 1j] / 32768).astype(np.complex64)
+
+
+def imported(path, **options):
+    """The samples of each capture."""
+    with tempfile.TemporaryDirectory() as folder:
+        store = import_recording(path, folder, **{"sample_rate_hz": RATE, **options})
+        return [store.read(capture) for capture in store.captures()]
+
+
+def write_sigmf(path, content, datatype="ci16_le", captures=({"core:sample_start": 0},), **fields):
+    top = {"datatype": datatype, "version": "1.2.0", "sample_rate": RATE, **fields}
+    top = {key if ":" in key else f"core:{key}": value for key, value in top.items() if value is not None}
+    path.with_suffix(".sigmf-data").write_bytes(content)
+    path.with_suffix(".sigmf-meta").write_text(json.dumps({"global": top, "captures": captures, "annotations": []}))
+    return path.with_suffix(".sigmf-meta")
+
+
+def write_archive(path, counts):
+    with tempfile.TemporaryDirectory() as folder:
+        write_sigmf(Path(folder) / "rec", counts.tobytes())
+        mode = f"w:{path.suffix[1:].replace('sigmf', '')}"
+        with zipfile.ZipFile(path, "w", 8) if path.suffix == ".zip" else tarfile.open(path, mode) as archive:
+            for file in Path(folder).iterdir():
+                getattr(archive, "write" if path.suffix == ".zip" else "add")(file, f"rec/{file.name}")
+
+
+def write_mat73(path, values):
+    """As MATLAB does: a header of 512 bytes, the axes reversed, and complex values as records."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        records = np.rec.fromarrays([values.T.real, values.T.imag], names="real,imag")
+        file.create_dataset("x", data=records, compression="gzip").attrs["MATLAB_class"] = np.bytes_("single")
+        file.create_dataset("note", data=np.ones((9, 2), "u2")).attrs["MATLAB_class"] = np.bytes_("char")
+        file["Fs"] = [[float(RATE)]]
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def write_wav24(path, counts):
+    with wave.open(str(path), "wb") as file:
+        file.setparams((2, 3, RATE, 0, "NONE", ""))
+        file.writeframes((counts.astype("<i4") << 8).view("u1").reshape(-1, 4)[:, :3].tobytes())
+
+
+def text(line, head="", encoding="utf-8", comma=False, end="\n"):
+    def write(path, counts):
+        rows = [line.format(n=n, i=i, q=q, z=complex(i, q)) for n, (i, q) in enumerate((counts / 32768).tolist())]
+        body = end.join(rows) + end
+        path.write_bytes((head + (body.replace(".", ",") if comma else body)).encode(encoding))
+
+    return write
+
+
+# Each is lossless for counts of 16 bits.
+FORMS = {
+    "a.cs16": lambda path, c: c.tofile(path),
+    "a.SC16": lambda path, c: c.tofile(path),
+    "a.cfile": lambda path, c: signal(c).tofile(path),
+    "a.cf64": lambda path, c: signal(c).astype("<c16").tofile(path),
+    "gqrx_20260101_120000_5900000000_20000000_fc.raw": lambda path, c: signal(c).tofile(path),
+    **dict.fromkeys(["a.sigmf", "a.sigmf.gz", "a.sigmf.xz", "a.sigmf.zip"], write_archive),
+    "complex.npy": lambda path, c: np.save(path, signal(c)),
+    "big_endian_row.npy": lambda path, c: np.save(path, signal(c).astype(">c16")[None]),
+    "counts.npy": lambda path, c: np.save(path, c),
+    "fortran.npy": lambda path, c: np.save(path, np.asfortranarray(c / 32768)),
+    "two_rows.npy": lambda path, c: np.save(path, c.T.copy()),
+    "records.npy": lambda path, c: np.save(path, c[:, ::-1].copy().view([("q", "<i2"), ("i", "<i2")])),
+    "a.npz": lambda path, c: np.savez(path, t=np.arange(len(c)), rx=signal(c), note={"pickled": 1}),
+    "parts.npz": lambda path, c: np.savez_compressed(path, Q=c[:, 1], I=c[:, 0]),
+    "row.mat": lambda path, c: savemat(path, {"note": "text", "x": signal(c), "cell": np.array([1, "a"], object)}),
+    "column.mat": lambda path, c: savemat(path, {"x": signal(c).astype("c16")}, do_compression=True, oned_as="column"),
+    "counts.mat": lambda path, c: savemat(path, {"x": c}),
+    "struct.mat": lambda path, c: savemat(path, {"s": {"by": "me", "in": {"iq": signal(c)}}}, do_compression=True),
+    "row73.mat": lambda path, c: write_mat73(path, signal(c)[None]),
+    "column73.mat": lambda path, c: write_mat73(path, signal(c)[:, None]),
+    "pcm16.wav": lambda path, c: wavfile.write(path, RATE, c),
+    "pcm24.wav": write_wav24,
+    "pcm32.wav": lambda path, c: wavfile.write(path, RATE, c.astype("i4") << 16),
+    "float.wav": lambda path, c: wavfile.write(path, RATE, (c / 32768).astype("f4")),
+    "savetxt.txt": lambda path, c: np.savetxt(path, c / 32768, header="I Q"),
+    "savetxt_complex.dat": lambda path, c: np.savetxt(path, signal(c)),
+    "plain.csv": text("{i},{q}"),
+    "python.txt": text("{z}"),
+    "matlab.csv": text("{i}{q:+}i"),
+    "matlab_shown.txt": text("   {i} + {q}i"),
+    "matlab_row.csv": text("{i}{q:+}i", end=","),
+    "cpp.txt": text("({i},{q})"),
+    "pandas.csv": text("{n},{i},{q}", ",0,1\n"),
+    "pandas_complex.csv": text("{n},{z}", ",0\n"),
+    "reordered.csv": text("{q},{n},{i},ok", "Q (V),n,I (V),status\n"),
+    "titled.tsv": text("{n}\t{i}\t{q}", "Run 7, roof antenna\n\nindex\tleft\tright\n", "utf-16", end="\r\n"),
+    "german.csv": text("{i};{q}", "sep=;\nRealteil;Imaginärteil\n", "cp1252", comma=True),
+    "german_complex.csv": text("{i}{q:+}i", "", "utf-8-sig", comma=True),
+    "quoted.csv": lambda path, c: path.write_text("".join(f'"{i}","{q}"\n' for i, q in c / 32768).replace(".", ",")),
+    "no_mark.txt": text("{i} {q}", "", "utf-16-le", comma=True, end="\r"),
+}
