@@ -144,6 +144,9 @@ def _lmmse(cells: Cells, mean: Complex | None, variance: Real) -> Detection:
         mean = np.zeros((len(gain), layout.data_symbols), np.complex64)
     if mean is not None:
         residual = residual - cells.channel * layout.precoder.spread(layout.embed(mean))
+        # A decoder can be sure and wrong. What the residual holds beyond the noise and chance shows it.
+        excess = power(residual).mean(axis=(1, 2))[:, None] - 1 - 2 / layout.data_cells.size**0.5
+        variance = np.clip(excess / (gain.mean(axis=(1, 2))[:, None] + 1e-20), variance, 1)
     damping = 1 / (gain * (variance * layout.data_share)[..., None] + 1)
     bias = (gain * damping).mean(axis=(1, 2))[:, None] + 1e-20
     update = layout.extract(layout.precoder.despread(residual * cells.channel.conj() * damping)) * (1 / bias)

@@ -73,7 +73,7 @@ def _fit(samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[floa
     centre = _centre(profiles.mean(axis=0), width)
     starts += correction * elapsed + centre
 
-    found = _present(profiles, power(cells).sum(axis=(1, 2)), centre, max(width, min(spec.prefix, 32) + 3))
+    found = _present(profiles, power(cells).sum(axis=(1, 2)), centre, max(width, spec.prefix + 3))
     found = (found | np.isin(slots, anchors.slots)) & is_whole(spec, starts, len(samples))
     stretch = 1 + drift + correction
     cfo, window_offset = fit_prefix(samples, spec, starts[found], stretch, cfo, width)
@@ -114,22 +114,21 @@ def _aligned_means(profiles: Real, shifts: Integers) -> Real:
     return total / len(profiles)
 
 
-def _window(centre: Real | float, width: float) -> Mask:
-    delays = np.arange(_BINS) / _FINE
-    return np.abs((delays - np.asarray(centre)[..., None] + 32) % 64 - 32) <= width / 2
-
-
 def _centre(profile: Real, width: float) -> float:
-    """The middle of the delays, in samples: where a window of this width holds the most power."""
-    reach = round(min(width, 48) * _FINE / 2)
-    held = np.convolve(np.roll(np.tile(profile, 2), _BINS // 2 + reach), np.ones(2 * reach + 1), "valid")[:_BINS]
-    nearly_all = np.flatnonzero(held >= held.max() - 0.01 * (held.max() - held.min()))
-    return float(nearly_all.mean() - _BINS // 2) / _FINE
+    """The middle of the delays, in samples: where a window of this width holds the most power.
+
+    The profile wraps round, so a long channel is taken to follow its first strong path rather than precede it.
+    """
+    earliest, reach = (32 if width <= 32 else 10) * _FINE, round(width * _FINE / 2)
+    above_noise = np.maximum(np.roll(profile, earliest) - 1.5 * np.sort(profile)[_BINS // 4], 0)
+    held = np.convolve(above_noise, np.ones(2 * reach + 1))
+    nearly_all = np.flatnonzero(held >= 0.997 * held.max())
+    return float(nearly_all.mean() - reach - earliest) / _FINE
 
 
 def _present(profiles: Real, energy: Real, centre: float, width: float) -> Mask:
     """Whether more of a slot's preamble fits a channel at the expected delays than noise would."""
-    window = _window(centre, width)
+    window = np.abs((np.arange(_BINS) / _FINE - centre + 32) % 64 - 32) <= width / 2
     dimensions = len(CARRIERS) * window.mean()
     threshold = betaincinv(dimensions, 3 * len(CARRIERS) - dimensions, 1 - _FALSE_ALARM)
     return 3 * profiles[:, window].sum(axis=1) > threshold * energy

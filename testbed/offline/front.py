@@ -89,8 +89,9 @@ class Front:
         # The window begins halfway between the last echo of the previous symbol and the end of the prefix.
         strong = np.abs(truth.tap_responses).argmax(axis=1)
         spare = max(spec.prefix - math.ceil(truth.lags[strong].max() / ratio), 0)
+        early = min(max(spare // 2, speed != 1), spec.prefix)  # a drifting window must not round into the next symbol
         cfo = (truth.cfo_hz + self.offset_hz * (speed - 1)) / rate_hz
-        timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, -(spare // 2))
+        timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, -early)
 
         middles = form.symbol_times + timeline.window_offset
         frequencies_hz = form.frequencies * rate_hz + self.offset_hz
