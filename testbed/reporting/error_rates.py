@@ -1,0 +1,116 @@
+"""Error rates and throughput against the swept key."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from captures.formats.output import new_file
+from testbed.reporting.axis import Axis
+from testbed.reporting.canvas import add_legend, decades, line_style, panels, paper_style, rendered
+from testbed.reporting.curves import Curve, curves_of
+from testbed.reporting.words import prefixed
+from testbed.results.rows import Results, Row
+
+Measure = Literal["ber", "fer", "throughput_bps"]
+
+MOST_CURVES = 12
+
+_TITLES = {"ber": "Bit error rate", "fer": "Frame error rate"}
+_BOUND: dict[str, Any] = {"marker": "v", "linestyle": "", "markerfacecolor": "white", "markersize": 4.5}
+_LOST: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 4.5}
+
+
+def write_ber_figure(results: Results, path: Path) -> Path:
+    """Draw each curve's last iteration, with intervals and upper bounds, as a PNG file."""
+    with new_file(path, overwrite=True) as file:
+        file.write(rendered(curve_figure(curves_of(results.rows)), "png"))
+    return path
+
+
+@paper_style()
+def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: str | None = None) -> Figure:
+    """The first `MOST_CURVES` curves, which must share their axis, in a figure one column wide."""
+    figure, (axes,) = panels()
+    shown = curves[:MOST_CURVES]
+    axis, labels = Axis.of(shown), list(dict.fromkeys(curve.label for curve in shown))
+    drawn = [[row for row in curve.rows if row["frames"] and curve.place(row) is not None] for curve in shown]
+    every = [row for rows in drawn for row in rows]
+    divisor = _scale(axes, every, measure)
+    entries: list[tuple[Artist, str]] = []
+    for curve, rows in zip(shown, drawn, strict=True):
+        index = labels.index(curve.label)
+        style = line_style(index)
+        if curve.simulated:
+            style |= {"markerfacecolor": "white", "linewidth": 0.6, "linestyle": (0, (1, 2.5)), "zorder": 1.9}
+        aside = (index - (len(labels) - 1) / 2) * min(0.1, 0.7 / len(labels)) if axis.names else 0
+        _draw(axes, axis, curve, rows, measure, divisor, aside, style)
+        entries.append((Line2D([], [], **style), curve.label + ", simulated" * curve.simulated))
+    if any(_is_bound(row, measure) for row in every):
+        entries.append((Line2D([], [], color="0.3", **_BOUND), "no errors: upper bound"))
+    if any(map(_is_lost, every)):
+        entries.append((Line2D([], [], color="0.3", **_LOST), "every frame lost"))
+    if len(curves) > len(shown):
+        entries.append((Line2D([], [], linestyle=""), f"{len(curves) - len(shown):,} more curves are not drawn"))
+    if not every:
+        axes.text(0.5, 0.5, "No frames were found", transform=axes.transAxes, ha="center", backgroundcolor="white")
+    axis.apply(axes)
+    if x_label:
+        axes.set_xlabel(x_label)
+    add_legend(figure, entries)
+    return figure
+
+
+def _scale(axes: Axes, rows: Sequence[Row], measure: Measure) -> float:
+    """Set up the vertical axis, and give the divisor of its unit."""
+    if measure == "throughput_bps":
+        most = max((row[measure] for row in rows), default=0) or 1
+        divisor, unit = prefixed(most, "bit/s")
+        axes.set(ylabel=f"Throughput ({unit})", ylim=(-0.03 * most / divisor, 1.08 * most / divisor))
+        return divisor
+    highs = [row[f"{measure}_high"] for row in rows] or [1]
+    lowest = min((row[measure] or row[f"{measure}_high"] for row in rows), default=1e-4)
+    top = min(math.ceil(math.log10(max(highs))), 0)
+    decades(axes, min(math.floor(math.log10(lowest / 1.5)), top - 2), top)
+    axes.set_ylabel(_TITLES[measure])
+    return 1
+
+
+def _draw(
+    axes: Axes,
+    axis: Axis,
+    curve: Curve,
+    rows: Sequence[Row],
+    measure: Measure,
+    divisor: float,
+    aside: float,
+    style: dict[str, Any],
+) -> None:
+    rows = sorted(rows, key=lambda row: axis.position(curve.place(row)))
+    x = np.array([axis.position(curve.place(row)) + aside for row in rows])
+    y = np.array([row[measure] / divisor for row in rows])
+    bound = np.array([_is_bound(row, measure) for row in rows], bool)
+    lost = np.array([_is_lost(row) for row in rows], bool)
+    joined = np.array([axis.joins(curve.place(row)) for row in rows], bool) & ~bound
+    axes.plot(x, np.where(joined, y, np.nan), **style | {"marker": ""})
+    axes.plot(x[~bound & ~lost], y[~bound & ~lost], **style | {"linestyle": ""})
+    axes.plot(x[lost], y[lost], color=style["color"], **_LOST)
+    if measure != "throughput_bps":
+        low, high = (np.array([row[f"{measure}_{end}"] for row in rows]) for end in ("low", "high"))
+        ends = np.stack([low, high, np.full(len(x), np.nan)], axis=1)[~bound].ravel()
+        axes.plot(np.repeat(x[~bound], 3), ends, color=style["color"], linewidth=0.5, marker="_", markeredgewidth=0.5)
+        axes.plot(x[bound], high[bound], color=style["color"], **_BOUND)
+
+
+def _is_bound(row: Row, measure: Measure) -> bool:
+    return measure != "throughput_bps" and not row[measure]
+
+
+def _is_lost(row: Row) -> bool:
+    return row["frames_lost"] == row["frames"]

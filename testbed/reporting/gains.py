@@ -1,0 +1,115 @@
+"""How many dB less a precoded waveform needs than OFDM for the same BER."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from testbed.reporting.curves import Curve, curves_of
+from testbed.reporting.words import rate
+from testbed.results.intervals import Counts, Gain, crossing, gain_at
+from testbed.results.rows import Results, Row
+
+TARGETS = (1e-4, 1e-3, 1e-2)
+"""Tried in turn where no target is given."""
+
+_MOST_SENTENCES = 6
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A curve against an OFDM baseline on the same captures or draws. No `gain`: one of them misses `target_ber`."""
+
+    curve: Curve
+    baseline: Curve
+    target_ber: float
+    gain: Gain | None
+
+    @property
+    def baseline_name(self) -> str:
+        return f"{self.baseline.rows[0]['detector']} OFDM"
+
+    def needs_db(self, curve: Curve) -> float | None:
+        """The Eb/N0 at which one of the two curves reaches the target."""
+        rates = [math.nan if row["ber"] is None else row["ber"] for row in curve.rows]
+        return crossing(_measured_db(self.curve), rates, self.target_ber)
+
+    def interval(self) -> str:
+        low, high = (self.gain.low_db, self.gain.high_db) if self.gain else (-math.inf, math.inf)
+        if math.isfinite(low):
+            return f"{low:.1f} to {high:.1f} dB" if math.isfinite(high) else f"at least {low:.1f} dB"
+        return f"at most {high:.1f} dB" if math.isfinite(high) else "not bounded by this sweep"
+
+    def shortfall(self) -> str:
+        """Why there is no gain."""
+        named = ((self.curve, self.curve.rows[0]["waveform"].upper()), (self.baseline, "OFDM"))
+        causes = {name: _miss(curve, self.target_ber) for curve, name in named if self.needs_db(curve) is None}
+        if len(causes) > 1 and len(set(causes.values())) == 1:
+            return f"each {causes['OFDM']}"
+        return ", and ".join(f"{name} {cause}" for name, cause in causes.items())
+
+    def sentence(self) -> str:
+        target = f"BER {rate(self.target_ber)}"
+        if self.gain is None:
+            pair = f"{self.curve.label} against {self.baseline_name}"
+            return f"{pair}: the data does not reach a gain at {target} ({self.shortfall()})."
+        verb = "gains" if self.gain.value_db >= 0 else "loses"
+        size = f"{abs(self.gain.value_db):.1f} dB {'over' if verb == 'gains' else 'to'} {self.baseline_name}"
+        of_gain = "" if verb == "gains" else " of the gain"
+        label = self.curve.label + "," * ("," in self.curve.label)
+        return f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()})."
+
+
+def gain_sentences(results: Results) -> list[str]:
+    """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
+    pairs = list(_pairs(curves_of(results.rows)))
+    sentences = [_compare(results, *pair, TARGETS).sentence() for pair in pairs[:_MOST_SENTENCES]]
+    return sentences + [f"{len(pairs) - _MOST_SENTENCES} more gains are not shown."] * (len(pairs) > _MOST_SENTENCES)
+
+
+def comparisons(results: Results, curves: Sequence[Curve], target_ber: float | None = None) -> list[Comparison]:
+    """Each precoded curve among `curves`, whose rows are those of `results`, against each of its OFDM baselines."""
+    return [_compare(results, *pair, TARGETS if target_ber is None else (target_ber,)) for pair in _pairs(curves)]
+
+
+def _pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
+    swept = [curve for curve in curves if curve.against_ebn0 and len(curve.rows) > 1]
+    baselines = [(curve, curve.fixed) for curve in swept if curve.rows[0]["waveform"] == "ofdm"]
+    for curve in swept:
+        if curve.rows[0]["waveform"] != "ofdm":
+            own = curve.fixed
+            for baseline, fixed in baselines:
+                if all(own[key] == value for key, value in fixed.items()) and _points(curve) == _points(baseline):
+                    yield curve, baseline
+
+
+def _points(curve: Curve) -> list[tuple[object, int]]:
+    return [(row["point"][curve.key], row["frames"]) for row in curve.rows]
+
+
+def _compare(results: Results, curve: Curve, baseline: Curve, targets: Sequence[float]) -> Comparison:
+    numbers = {id(row): number for number, row in enumerate(results.rows)}
+
+    def counts(row: Row) -> Counts:
+        own = slice(*np.searchsorted(results._units["result"], [numbers[id(row)], numbers[id(row)] + 1]))
+        return results._units["bit_errors"][own], results._units["bits"][own]
+
+    reference, other = ([counts(row) for row in each.rows] for each in (baseline, curve))
+    for target in targets:
+        if gain := gain_at(_measured_db(curve), reference, other, target):
+            return Comparison(curve, baseline, target, gain)
+    return Comparison(curve, baseline, targets[0], None)
+
+
+def _measured_db(curve: Curve) -> list[float]:
+    return [math.nan if row["ebn0_measured_db"] is None else curve.place(row) for row in curve.rows]
+
+
+def _miss(curve: Curve, target_ber: float) -> str:
+    rates = [row["ber"] for row, x in zip(curve.rows, _measured_db(curve), strict=True) if math.isfinite(x)]
+    if len(rates) < 2:
+        return "has fewer than two measured points"
+    if min(rates) > target_ber:
+        return "stays above it"
+    return "is below it throughout" if max(rates) < target_ber else "has no point with errors just below it"

@@ -1,0 +1,63 @@
+"""Keys, values and numbers as a reader sees them."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+_UNITS = {"hz": "Hz", "s": "s", "db": "dB", "dbc": "dBc", "dbfs": "dBFS", "ppm": "ppm", "deg": "°", "kmh": "km/h"}
+_PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+
+
+def printable(text: str, longest: int = 2000) -> str:
+    """One line of at most `longest` characters, with control characters spelt out."""
+    text = "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text[: longest + 1])
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def spelt(value: Any, longest: int = 2000) -> str:
+    if value is None:
+        return "unset"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return printable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str), longest)
+
+
+def unit_of(key: str) -> str:
+    """The unit that a key's last word names, if any."""
+    return _UNITS.get(key.rpartition("_")[2], "") if "_" in key else ""
+
+
+def prefixed(value: float, unit: str) -> tuple[float, str]:
+    """The divisor and the unit, such as 1e6 and "MHz", in which a value reads best."""
+    if unit not in ("Hz", "s", "S/s", "bit/s") or not value or not math.isfinite(value):
+        return 1, unit
+    power = min(max(3 * math.floor(math.log10(abs(value)) / 3), -9 if unit == "s" else 0), 0 if unit == "s" else 9)
+    return 10.0**power, _PREFIXES[power] + unit
+
+
+def quantity(value: float, unit: str, digits: int = 7) -> str:
+    divisor, unit = prefixed(value, unit)
+    return f"{value / divisor:.{digits}g} {unit}".strip()
+
+
+def setting(key: str, value: Any) -> str:
+    """A key's value with its unit."""
+    return quantity(value, unit_of(key)) if isinstance(value, float) else spelt(value, 40)
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """Swept keys in a label: "speed 200 km/h, csi pilots"."""
+    names = {key: key.rpartition(".")[2] for key in values}
+    names = {key: name.rpartition("_")[0] if unit_of(key) else name for key, name in names.items()}
+    return ", ".join(f"{names[key].replace('ebn0', 'Eb/N0')} {setting(key, value)}" for key, value in values.items())
+
+
+def rate(value: float) -> str:
+    """An error rate as people type it: 1e-4, 2.5e-3."""
+    mantissa, _, power = f"{value:.2e}".partition("e")
+    return f"{float(mantissa):g}e{int(power)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
