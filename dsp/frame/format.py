@@ -12,9 +12,9 @@ from dsp.constellation import Constellation, constellation
 from dsp.frame.generator import seeded_permutation, seeded_phases
 from dsp.frame.layout import Layout, build_layout, carriers_of
 from dsp.frame.precoders import hadamard
-from dsp.frame.spec import FrameSpec
+from dsp.frame.spec import TRAINING_STARTS, FrameSpec
 from dsp.frame.windows import window
-from dsp.preamble import CARRIERS
+from dsp.preamble import CARRIERS, LONG_CELLS
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,19 @@ class FrameFormat:
         """The middle of each symbol after its prefix, in samples from the frame's start."""
         spec = self.spec
         return spec.preamble_samples + spec.symbol_samples * np.arange(1, spec.symbols + 1) - (spec.subcarriers + 1) / 2
+
+    @property
+    def training_times(self) -> Real:
+        """The same for the preamble's last three symbols, where they lie on the frame's grid and so serve as pilots."""
+        on_grid = self.spec.subcarriers == 64 and self.spec.prefix <= 16 and np.array_equal(self.carriers, CARRIERS)
+        return np.array(TRAINING_STARTS if on_grid else ()) + 31.5
+
+    def training_cells(self, numbers: Integers) -> Complex:
+        """What those symbols hold [frames, 3 or 0, carriers] in frames `numbers` of the burst."""
+        cells = np.empty((len(numbers), len(self.training_times), len(self.carriers)), np.complex64)
+        if cells.size:
+            cells[:, :2], cells[:, 2] = LONG_CELLS, self.identities[numbers]
+        return cells
 
     @property
     def frequencies(self) -> Real:

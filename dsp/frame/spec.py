@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 PREAMBLE_SAMPLES = 400  # the 802.11 short and long preamble, then the identity symbol
+TRAINING_STARTS = (192, 256, 336)  # the two long symbols and the identity symbol, after their prefixes
 DESIGN_DOPPLER = 2733 / 10e6  # cycles a sample that the pilots must follow: 500 km/h at 5.9 GHz and 10 MHz
 
 

@@ -32,10 +32,11 @@ def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, s
         channel, error = estimate_embedded(form, layout, seen, space)
         return Estimate(channel, np.full(len(channel), error, np.float32))
     known = layout.pilots * form.window
-    covariance = np.linalg.inv(_normal_matrix(space, power(known) / seen.disturbance, seen.signal))
+    prior, head_start = _before_the_frame(space, seen)
+    covariance = np.linalg.inv(space.weighted_gram(power(known) / seen.disturbance).real + prior)
     error = np.full(len(seen.received), covariance.diagonal() @ space.strengths, np.float32)
     matched = known.conj() / seen.disturbance
-    channel, phase = space.expand(space.project(seen.received * matched) @ covariance), None
+    channel, phase = space.expand((head_start + space.project(seen.received * matched)) @ covariance), None
     for _ in range(3 if seen.phase_step else 0):
         phase = track_phase(seen.received, channel * known, seen.disturbance, phase, seen.phase_step)
         channel = space.expand(space.project(unturn(seen.received, phase) * matched) @ covariance)
@@ -62,16 +63,26 @@ def estimate_from_symbols(
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
 
     space = channel_subspace(form, settings, seen.signal / float(seen.disturbance.min()))
-    matched, weights = space.project(unturn(seen.received, phase) * known.conj() / noise), power(known) / noise
+    prior, head_start = _before_the_frame(space, seen)
+    matched, weights = (
+        head_start + space.project(unturn(seen.received, phase) * known.conj() / noise),
+        power(known) / noise,
+    )
     coefficients, error = np.empty((len(mean), space.size, 2)), np.empty(len(mean), np.float32)
     step = max(1, _MATRIX_BYTES // (8 * space.size**2))
     for first in range(0, len(mean), step):
         part = slice(first, first + step)
-        normal = _normal_matrix(space, weights[part], seen.signal)
+        normal = space.weighted_gram(weights[part]).real + prior
         coefficients[part] = np.linalg.solve(normal, np.stack([matched[part].real, matched[part].imag], axis=-1))
         error[part] = 1 / normal.diagonal(axis1=1, axis2=2) @ space.strengths  # nearly diagonal, with every cell known
     return Estimate(space.expand(coefficients.view(np.complex128)[..., 0]), error, phase)
 
 
-def _normal_matrix(space: Subspace, weights: Real, signal: float) -> Real:
-    return space.weighted_gram(weights).real + np.eye(space.size) / signal
+def _before_the_frame(space: Subspace, seen: Observation) -> tuple[Real, Complex | float]:
+    """The terms of the normal equations that come from the prior and the preamble. Phase noise rules the latter out."""
+    prior = np.eye(space.size) / seen.signal
+    if seen.phase_step or not len(space.training):
+        return prior, 0.0
+    preamble = space.preamble
+    weights = np.broadcast_to(1 / seen.disturbance, seen.training.shape[1:])
+    return prior + preamble.weighted_gram(weights).real, preamble.project(seen.training * weights)

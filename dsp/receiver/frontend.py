@@ -10,14 +10,13 @@ from dsp.frame import FrameFormat
 from dsp.ofdm import demodulate
 from dsp.receiver.noise import noise_by_carrier, with_distortion
 from dsp.receiver.observation import Observation, ReceiverSettings
-from dsp.receiver.prefix import symbol_starts
 from dsp.receiver.timeline import Timeline
 
 _RAMPS = 1024  # in one sample of timing
 
 
 def demodulate_frames(samples: Complex, form: FrameFormat, timeline: Timeline) -> tuple[Complex, Complex]:
-    """The frames' cells [frames, symbols, carriers] and those of the quiet gaps [windows, carriers].
+    """The frames' cells [frames, training and data symbols, carriers] and the quiet gaps' [windows, carriers].
 
     What is left of DC is measured in the gaps and removed. The part of a sample by which each window misses the
     drifting clock is undone as a phase ramp.
@@ -29,7 +28,8 @@ def demodulate_frames(samples: Complex, form: FrameFormat, timeline: Timeline) -
         dc = gaps.mean()
         if abs(dc) ** 2 > 9 * gaps.var() / gaps.size:
             samples = samples - dc
-    ideal = symbol_starts(form.spec, timeline.starts, timeline.stretch) + timeline.window_offset
+    bodies = np.concatenate([form.training_times, form.symbol_times]) - (size - 1) / 2
+    ideal = timeline.starts[:, None] + bodies * timeline.stretch + timeline.window_offset
     windows = np.rint(ideal).astype(np.int64)
     cells = demodulate(samples, windows, np.full(len(windows), timeline.cfo), form.carriers, size)
     cells *= _ramps(form, timeline.window_offset)[np.rint((ideal - windows + 0.5) * _RAMPS).astype(np.intp)]
@@ -45,12 +45,13 @@ def observe(
     channel: Complex | None = None,
 ) -> tuple[Observation, float]:
     """Scale frames `numbers` of the burst to unit power and measure their noise. Also returns the power they had."""
-    flat = cells.reshape(len(cells), -1).view(np.float32)
-    level = float(np.mean(np.einsum("ij,ij->i", flat, flat), dtype=np.float64)) / cells[0].size + 1e-30
+    known = form.training_cells(numbers)
+    training, cells = cells[:, : known.shape[1]] * known.conj(), cells[:, known.shape[1] :]
+    parts = cells.view(np.float32)
+    level = float(np.mean(np.einsum("ijk,ijk->i", parts, parts), dtype=np.float64)) / cells[0].size + 1e-30
     scale = np.float32(level**-0.5)
-    seen = Observation(
-        cells * scale, noise_by_carrier(quiet * scale), channel=None if channel is None else channel * scale
-    )
+    true = None if channel is None else channel * scale
+    seen = Observation(cells * scale, training * scale, noise_by_carrier(quiet * scale), channel=true)
     waveforms = form.spec.waveforms
     turns = [turn for turn, waveform in enumerate(waveforms) if form.layouts[waveform].pilot_cells.size]
     scattered = np.isin(numbers % len(waveforms), turns)

@@ -6,11 +6,11 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat
+from dsp.frame.spec import TRAINING_STARTS
 from dsp.ofdm import demodulate
 from dsp.preamble import CARRIERS, LONG_CELLS
 from dsp.sync import Preambles
 
-_WINDOWS = np.array([192, 256, 336])  # the two long symbols and the identity symbol
 _EARLY = 3  # samples by which the windows reach back into the prefix
 _LEAST_SCORE = 7  # a wrong identity scores 1 on average, the right one up to 52
 _LEAST_EVIDENCE = 14  # nats, for a group of preambles to be taken for ours
@@ -30,7 +30,7 @@ class Anchors:
 def preamble_cells(samples: Complex, starts: Real, cfo: Real) -> Complex:
     """Cells [frames, 3, 52] of the long and identity symbols, with delay zero at `starts`."""
     whole = np.rint(starts).astype(np.int64) - _EARLY
-    cells = demodulate(samples, whole[:, None] + _WINDOWS, cfo, CARRIERS, 64)
+    cells = demodulate(samples, whole[:, None] + TRAINING_STARTS, cfo, CARRIERS, 64)
     cells[:, :2] *= LONG_CELLS
     return cells * phasor((starts - whole)[:, None, None] * CARRIERS / 64)
 

@@ -29,6 +29,7 @@ class Observation:
     """
 
     received: Complex  # [frames, symbols, carriers]
+    training: Complex  # [frames, 3 or 0, carriers]: the preamble's cells over what they held
     noise: Real  # [carriers]
     distortion: float = 0.0  # error that grows with the signal, as a share of it: ICI, clipping, IQ image
     phase_step: float = 0.0  # variance of the oscillators' phase from one symbol to the next, rad^2
@@ -36,7 +37,7 @@ class Observation:
 
     def select(self, frames: Integers | Mask | slice) -> "Observation":
         channel = None if self.channel is None else self.channel[frames]
-        return replace(self, received=self.received[frames], channel=channel)
+        return replace(self, received=self.received[frames], training=self.training[frames], channel=channel)
 
     @property
     def signal(self) -> float:

@@ -9,12 +9,6 @@ from dsp.frame import FrameSpec
 from dsp.jit import kernel
 
 
-def symbol_starts(spec: FrameSpec, starts: Real, stretch: float) -> Real:
-    """Where each prefix ends [frames, symbols]."""
-    sent = spec.preamble_samples + spec.prefix + spec.symbol_samples * np.arange(spec.symbols)
-    return starts[:, None] + sent * stretch
-
-
 def fit_prefix(
     samples: Complex, spec: FrameSpec, starts: Real, stretch: float, cfo: float, width: float
 ) -> tuple[float, float]:
@@ -27,7 +21,8 @@ def fit_prefix(
         return cfo, 0.0
     reach = math.ceil(min(width, spec.subcarriers) / 2)
     offsets = np.arange(-spec.prefix - reach, reach)
-    firsts = np.rint(symbol_starts(spec, starts, stretch)).astype(np.int64).ravel() + offsets[0]
+    bodies = spec.preamble_samples + spec.prefix + spec.symbol_samples * np.arange(spec.symbols)
+    firsts = np.rint(starts[:, None] + bodies * stretch).astype(np.int64).ravel() + offsets[0]
     firsts = firsts[(firsts >= 0) & (firsts + len(offsets) + spec.subcarriers <= len(samples))]
     product, energy = _repeats(samples, firsts, len(offsets), spec.subcarriers)
     coherence = np.minimum(2 * np.abs(product) / (energy + 1e-300), 1 - 1e-6)

@@ -23,6 +23,7 @@ class Subspace:
 
     time: Real  # [symbols, time dimensions]
     frequency: Real  # [carriers, frequency dimensions]
+    training: Real  # [training symbols, time dimensions]: `time`, carried back into the preamble
 
     @property
     def size(self) -> int:
@@ -32,6 +33,11 @@ class Subspace:
     def strengths(self) -> Real:
         """Each coefficient's share of the channel's power [size]."""
         return np.outer(np.mean(self.time**2, axis=0), np.mean(self.frequency**2, axis=0)).ravel()
+
+    @functools.cached_property
+    def preamble(self) -> "Subspace":
+        """The same coefficients' channel on the training symbols."""
+        return Subspace(self.training, self.frequency, self.training[:0])
 
     @functools.cached_property
     def _single(self) -> tuple[Real, Complex]:
@@ -69,17 +75,16 @@ def channel_subspace(form: FrameFormat, settings: ReceiverSettings, snr: float) 
 @functools.lru_cache(maxsize=64)
 def _subspace(form: FrameFormat, max_delay: float, max_doppler: float, half_decades: int) -> Subspace:
     spec = form.spec
-    doppler_band = 2 * (max_doppler + DOPPLER_MARGIN / spec.subcarriers) * spec.symbol_samples
-    time = _slepian(np.arange(spec.symbols), doppler_band)
+    doppler_band = min(2 * (max_doppler + DOPPLER_MARGIN / spec.subcarriers), 1 / spec.symbol_samples)
+    time = _slepian(np.concatenate([form.training_times, form.symbol_times]), doppler_band)
     frequency = _slepian(form.carriers, (max_delay + 2 * DELAY_MARGIN) / spec.subcarriers)
     time_power, frequency_power = np.sum(time**2, axis=0), np.sum(frequency**2, axis=0)
     least = 0.05 / 10 ** (half_decades / 2)
-    return Subspace(
-        time[:, time_power * frequency_power.max() > least], frequency[:, frequency_power * time_power.max() > least]
-    )
+    training, time = np.split(time[:, time_power * frequency_power.max() > least], [len(form.training_times)])
+    return Subspace(time, frequency[:, frequency_power * time_power.max() > least], training)
 
 
-def _slepian(positions: Integers, band: float) -> Real:
+def _slepian(positions: Integers | Real, band: float) -> Real:
     """A square root of the covariance of a process that fills `band` cycles a step evenly."""
     values, vectors = np.linalg.eigh(np.sinc(min(band, 1) * (positions[:, None] - positions)))
     return vectors * np.sqrt(np.maximum(values, 0))

@@ -43,7 +43,7 @@ def decode(
     as_json: JsonOption = False,
 ) -> None:
     """Decode a store again, offline. An interrupted decoding goes on where it stopped."""
-    from testbed.exchange.importing import MAX_HERTZ, _hertz
+    from testbed.exchange.importing import MAX_HERTZ, read_hertz
     from testbed.offline import decoding
 
     if profile and no_profile:
@@ -55,8 +55,8 @@ def decode(
             campaign=campaign,
             profile=profile or not no_profile,
             waveform=waveform,
-            bandwidth_hz=_hertz("--bandwidth", bandwidth, 1),
-            offset_hz=_hertz("--offset", offset, -MAX_HERTZ),
+            bandwidth_hz=read_hertz("--bandwidth", bandwidth, 1),
+            offset_hz=read_hertz("--offset", offset, -MAX_HERTZ),
             out=out,
             name=name,
             skip_damaged=skip_damaged,

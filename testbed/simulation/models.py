@@ -48,16 +48,20 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
     windowed, disturbance = channel * form.window, complex_noise(rng, channel.shape, noise)
     received = [windowed * form.layouts[waveform].fill(sent.symbols) + disturbance for waveform in spec.waveforms]
     signal = float(power(windowed).mean())
-    quiet = complex_noise(rng, (spec.slots * len(spec.quiet_windows), len(form.carriers)), noise)
 
     def seen(turn: int, settings: ReceiverSettings) -> Observation:
         if settings.csi == "perfect":
             scale = np.float32((signal + noise) ** -0.5)
             known = np.full(len(form.carriers), noise * scale**2, np.float32)
-            return Observation(received[turn] * scale, known, channel=channel * scale)
+            return Observation(received[turn] * scale, received[turn][:, :0], known, channel=channel * scale)
         # The model has no timing to find: delays run from zero, and the estimator wants them about their middle.
-        centred = received[turn] * phasor(form.frequencies * settings.max_delay / 2)
-        return observe(form, centred, quiet, np.full(rounds, turn), settings)[0]
+        numbers, own = np.full(rounds, turn), np.random.default_rng([*seed, 1])
+        training = form.training_cells(numbers)
+        if training.size:
+            training *= frequency_response(paths, form.training_times / rate_hz, form.frequencies * rate_hz)
+        cells = np.concatenate([training + complex_noise(own, training.shape, noise), received[turn]], axis=1)
+        quiet = complex_noise(own, (spec.slots * len(spec.quiet_windows), len(form.carriers)), noise)
+        return observe(form, cells * phasor(form.frequencies * settings.max_delay / 2), quiet, numbers, settings)[0]
 
     def errors(receivers: Receivers) -> Integers:
         turns = enumerate(spec.waveforms)
