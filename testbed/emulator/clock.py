@@ -47,8 +47,8 @@ class Clock:
     def idle(self, limit_s: float) -> None:
         """If nobody has listened for a while, run at the wall's pace, but not beyond `limit_s`."""
         wall = time.monotonic()
-        step, self._idled_at = min(wall - self._idled_at, 2 * POLL_S), wall
-        if wall - self._held_at > IDLE_S and limit_s > self.kept_from_s:
+        if wall - self._held_at > IDLE_S and wall - self._idled_at >= POLL_S and limit_s > self.kept_from_s:
+            step, self._idled_at = min(wall - self._idled_at, 2 * POLL_S), wall
             self.advance(min(self.now_s + step, limit_s))
 
     def wait(self, ready: Callable[[], bool], timeout_s: float) -> bool:

@@ -19,6 +19,7 @@ LOST_SAMPLES = 3001  # in an injected overflow or underflow
 _BLOCK_SAMPLES = (1 << 13, 1 << 16)  # the fewest and most that go through the channel at a time
 _WARM_UP_SAMPLES = 1024  # rinse the channel's filters of what they held before a start
 _OPEN_ENDED_SAMPLES = 1 << 16  # taken as the length of a capture that does not give its own
+_FURTHEST_START_S = 3600.0  # the clock goes there for good, and would lose its precision
 _LOSSES = {"overflow", "drop", "stall"}
 _NOTHING: Integers = np.zeros((0, 2), np.int16)
 
@@ -76,6 +77,8 @@ class Receiver:
         Faults count captures by this call, and strike in the middle of `length` samples.
         """
         with self._lock, self._clock.changed:
+            if at_s is not None and at_s > self._clock.now_s + _FURTHEST_START_S:
+                raise ValueError("a capture can be scheduled an hour ahead at most")
             self.stop()
             self._clock.hold()
             if at_s is not None and (self._faults.strikes("late") or at_s < self._clock.now_s):

@@ -126,8 +126,9 @@ class TransmitStream(Stream):
 
     def write(self, data: bytes, flags: int, time_ns: int, timeout_s: float) -> Outcome:
         """Take as many samples as there is room for. The DAC clips at full scale."""
-        parts = np.nan_to_num(np.frombuffer(data, self._dtype) / self._full_scale).clip(-1, 1)
-        samples, end_burst = parts.astype(np.float32).view(np.complex64), bool(flags & END_BURST)
+        parts = (np.frombuffer(data, self._dtype) * np.float32(1 / self._full_scale)).clip(-1, 1)
+        parts[np.isnan(parts)] = 0
+        samples, end_burst = parts.astype(np.float32, copy=False).view(np.complex64), bool(flags & END_BURST)
         if self._is_usrp:
             taken = self._transmitter.write(samples, timeout_s, at_s=self._time_s(flags, time_ns), end_burst=end_burst)
         else:

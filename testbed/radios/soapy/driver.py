@@ -75,7 +75,8 @@ class SoapyRadio:
             if TX in self._directions and self._sender is None:
                 # Only closing a stream ends a carrier that an earlier program has left on.
                 self._turn_down()
-                Stream(self._device, TX, settings.tx_channel, "CF32").close()
+                with SignalGuard(holding=True):
+                    Stream(self._device, TX, settings.tx_channel, "CF32").close()
             actual = tuning.apply(self._device, self._directions, settings)
             if TX in self._directions:
                 self._turn_down()

@@ -1,5 +1,6 @@
 """Taking a block of samples, with a bounded number of fresh starts when the stream fails."""
 
+import math
 import time
 from ctypes import c_double
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from testbed.radios.soapy.stream import Stream
 _ATTEMPTS = 4
 _FIRST_LEAD_S, _MAX_LEAD_S = 0.02, 0.64  # how far ahead a capture is scheduled; it grows after a late command
 _TIMEOUT_S = 1.0
+_READ_S = 0.25  # Ctrl-C waits for a read to return
 _DRAIN_TIMEOUT_S = 0.02
 _SETTLING_S, _MIN_SETTLING_SAMPLES = 2e-3, 8192  # dropped at the start where there is no clock
 _INTEGERS = {"CS16": np.int16, "CS8": np.int8}
@@ -97,16 +99,17 @@ class Recorder:
 
     def _fill(self, stream: Stream, recording: Recording, start_ns: int | None) -> int:
         sample_ns = 1e9 / self.sample_rate_hz
+        longest = math.ceil(_READ_S * self.sample_rate_hz)
         before, expected_ns = recording.filled, None
         timeout_s = _TIMEOUT_S + (self._lead_s if self._timed else 0)
         deadline = time.monotonic() + timeout_s
         while recording.filled < len(recording.iq):
-            count, flags, time_ns = stream.read(recording.iq[recording.filled :], timeout_s)
+            count, flags, time_ns = stream.read(recording.iq[recording.filled :][:longest], timeout_s)
             if count < 0 and count != Code.TIMEOUT:
                 # SoapyUHD has no code of its own for a late command.
                 late = count == Code.STREAM_ERROR and start_ns is not None and recording.filled == before
                 return Code.TIME_ERROR if late else count
-            stale = start_ns is not None and time_ns is not None and time_ns < start_ns - 2 * sample_ns
+            stale = start_ns is not None and time_ns is not None and start_ns - time_ns > 2 * sample_ns
             if count <= 0 or stale:
                 if time.monotonic() > deadline:
                     return Code.TIMEOUT

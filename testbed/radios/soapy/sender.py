@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from fractions import Fraction
 
 import numpy as np
 
 from dsp.arrays import Complex
 from testbed.errors import RadioError
 from testbed.radios.protocol import Flag
+from testbed.radios.signals import SignalGuard
 from testbed.radios.soapy.constants import END_BURST, TX, Code, code_name
 from testbed.radios.soapy.device import Device
 from testbed.radios.soapy.feeder import STALL_S, WRITE_TIMEOUT_S, Feeder
@@ -71,10 +73,9 @@ class Sender:
 
     def stop(self) -> None:
         """End the burst and close the stream, as far as the device still answers."""
-        try:
+        with SignalGuard(holding=True):
             with suppress(RadioError):
                 self._end_burst()
-        finally:
             stream, self._stream = self._stream, None
             if stream and not self.stuck:
                 stream.close()
@@ -84,16 +85,10 @@ class Sender:
         for lead_s in _LEADS_S:
             if late or not self._timed:
                 self.stop()
-            self._end_burst()
-            self._stream = self._stream or Stream(self._device, TX, self._channel, "CF32")
-            if code := self._stream.activate():
-                raise RadioError(f"{self._device.uri} would not start to transmit ({code_name(code)}).")
-            self._flags, self._off_schedule = set(), False
-            start_ns = None
-            if self._timed:
-                start_ns = round(round((self._device.time_ns() / 1e9 + lead_s) * self._rate_hz) / self._rate_hz * 1e9)
-            self._feeder = Feeder(self._stream, self._waveform, self._rate_hz, start_ns)
-            self._wait_until_on_air(self._feeder)
+            with SignalGuard(holding=True):  # or a stream or a thread could be left with no owner to end it
+                self._end_burst()
+                feeder = self._feeder = self._begin_burst(lead_s)
+            self._wait_until_on_air(feeder)
             late = "late" in self._flags
             if not late:
                 return
@@ -101,6 +96,17 @@ class Sender:
             f"{self._device.uri} reported its transmission late {len(_LEADS_S)} times, though the last was scheduled "
             f"{_LEADS_S[-1]:g} s ahead. The computer or its link to the radio is too slow or too busy."
         )
+
+    def _begin_burst(self, lead_s: float) -> Feeder:
+        self._stream = self._stream or Stream(self._device, TX, self._channel, "CF32")
+        if code := self._stream.activate():
+            raise RadioError(f"{self._device.uri} would not start to transmit ({code_name(code)}).")
+        self._flags, self._off_schedule = set(), False
+        start_ns = None
+        if self._timed:
+            sample_ns = 10**9 / Fraction(self._rate_hz)
+            start_ns = round((self._device.time_ns() + round(lead_s * 1e9)) // sample_ns * sample_ns)
+        return Feeder(self._stream, self._waveform, self._rate_hz, start_ns)
 
     def _wait_until_on_air(self, feeder: Feeder) -> None:
         settling = max(round(_SETTLING_S * self._rate_hz), _MIN_SETTLING_SAMPLES)
@@ -150,8 +156,9 @@ class Sender:
                 f"The transmission of {self._device.uri} has stopped: {self._feeder.failure.rstrip('.')}. "
                 "The device may have been unplugged."
             )
-        for _ in range(_MAX_REPORTS if self._stream else 0):
-            assert self._stream
+        if self._stream is None:
+            return
+        for _ in range(_MAX_REPORTS):
             code, flags = self._stream.status(timeout_s)
             if code in (Code.TIMEOUT, Code.NOT_SUPPORTED):
                 return
@@ -163,8 +170,8 @@ class Sender:
                 return
             timeout_s = 0.0
 
-    def _time_ns(self, feeder: Feeder, sample: int) -> float:
-        return (feeder.start_ns or 0) + sample / self._rate_hz * 1e9
+    def _time_ns(self, feeder: Feeder, sample: int) -> int:
+        return (feeder.start_ns or 0) + round(sample / self._rate_hz * 1e9)
 
 
 def _wait(done: Callable[[], bool], timeout_s: float) -> bool:

@@ -124,6 +124,7 @@ def test_a_malformed_request_gets_an_error_and_the_session_goes_on(emulator):
         ["read", 10**9, 0],
         ["read", 10, 10**12],
         ["activate", 1, 4, "9" * 400, 0],
+        ["activate", 1, 4, 2**61, 0],
         ["status", 7, 0],
     ]
     with connected(emulator) as connection, connection.makefile("rb") as replies:

@@ -102,8 +102,9 @@ def match(samples, waveform):
     periods = samples[: len(samples) // len(waveform) * len(waveform)].reshape(-1, len(waveform))
     products = np.abs(np.fft.ifft(np.fft.fft(waveform) * np.fft.fft(periods).conj())) ** 2
     energies = np.sum(np.abs(periods) ** 2, axis=1) * np.sum(np.abs(waveform) ** 2)
-    near = products + np.roll(products, 1, axis=1)  # a real radio's delay is no whole number of samples
-    return products.argmax(axis=1), np.minimum(near.max(axis=1) / 1.13 / (energies + 1e-30), 1)
+    # A real radio's delay is no whole number of samples, so two neighbours count. They overlap, as the band is narrow.
+    near = (products + np.roll(products, 1, axis=1)) / (1 + np.sinc(0.7) ** 2)
+    return products.argmax(axis=1), np.minimum(near.max(axis=1) / (energies + 1e-30), 1)
 
 
 def level_db(samples):

@@ -1,6 +1,7 @@
 """What every radio must do. `pytest --radio URI --radio-tx-gain DB --radio-carrier HZ` asks it of real hardware.
 
-The radio's output must come back to its input, through an attenuator. Nothing here goes above the given gain.
+The radio's output must come back to its input, through an attenuator; one oscillator then serves both ends, so there
+is no carrier offset. Nothing here goes above the given gain.
 """
 
 import numpy as np
