@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from dsp.channel.profile import Tap
 from dsp.channel.tables import LTE, TDL, TDL_WITH_LINE_OF_SIGHT, V2V
 
@@ -54,10 +52,11 @@ def normalised(taps: Iterable[Tap]) -> Taps:
 
 
 def stretched(taps: Taps, delay_spread_s: float | None) -> Taps:
-    """Scale the delays to an RMS delay spread. Taps that all have one delay have none to scale."""
-    if delay_spread_s is None or len({tap.delay_s for tap in taps}) == 1:
+    """Scale the delays of normalised taps to an RMS delay spread. Taps that all have one delay have none to scale."""
+    mean_s = sum(tap.power * tap.delay_s for tap in taps)
+    spread_s = math.sqrt(sum(tap.power * (tap.delay_s - mean_s) ** 2 for tap in taps))
+    if delay_spread_s is None or spread_s < 1e-15:
         return taps
-    spread_s = math.sqrt(np.cov([tap.delay_s for tap in taps], aweights=[tap.power for tap in taps], bias=True))
     return tuple(replace(tap, delay_s=tap.delay_s * delay_spread_s / spread_s) for tap in taps)
 
 

@@ -21,13 +21,14 @@ MODELS = (
     "paths",
 )
 _LIGHT_KMH = 299_792_458 * 3.6
+_LONGEST_PATH_S = 1e-3
 _LONGEST_EXPONENTIAL_S = 25.5e-6  # 256 taps
 
 Weight = Annotated[float, Field(ge=-1e3, le=1e3)]
 
 
 class PathTable(Table):
-    delay_s: Seconds = Field(ge=0, le=1e-3)
+    delay_s: Seconds = Field(ge=0, le=_LONGEST_PATH_S)
     """The path's delay; it need not be a whole number of samples."""
     power_db: Decibels = 0
     """Its mean power. The powers of all paths are scaled to a sum of one."""
@@ -127,6 +128,8 @@ class ChannelTable(Table):
             raise ValueError('channel.max_delay_s is at most 25.5 us (256 taps) for the model "exponential"')
         if self.paths and self.max_delay_s is not None and not self._taps(0.0):
             raise ValueError("channel.max_delay_s cuts off every one of channel.paths")
+        if self.paths and self.delay_spread_s and max(tap.delay_s for tap in self._taps(0.0)) > _LONGEST_PATH_S:
+            raise ValueError("channel.delay_spread_s stretches channel.paths beyond the limit of 1 ms")
         return self
 
     def profile(self, carrier_hz: float, bandwidth_hz: float) -> "Profile":

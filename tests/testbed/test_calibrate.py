@@ -1,5 +1,6 @@
 """Calibration against faults that it is not told, checked by plain tones that it never saw."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from calibration import CalibrationError, correct, load_profile, predistort
 from dsp.arrays import complex_noise
 from dsp.channel import Impairments, Profile, Tap
+from testbed import decode, run
 from testbed.calibrate import calibrate
 from testbed.calibrate.procedure import measure
 from testbed.campaign import load_campaign
@@ -175,6 +177,20 @@ def test_the_command(otfs, tmp_path):
     assert_meets_the_goals(found, TWO_RADIOS | {"cfo_hz": -5e4})
     assert (tmp_path / found["figure"]).read_bytes().startswith(b"\x89PNG")
     assert load_profile(tmp_path / "new/p.json").measured["image_dbc_after"] == found["image_dbc_after"]
+
+
+def test_64qam_that_fails_decodes_with_the_profile(tmp_path):
+    faults = TWO_RADIOS | {"iq_gain_db": 1.5, "iq_phase_deg": 8}
+    (tmp_path / "p.json").write_text(json.dumps(measured_on(faults).to_json()))
+    campaign = {
+        "frames": 4,
+        "frame": {"modulation": "64qam", "code_rate": "5/6", "burst_frames": 4},
+        "radio": {"profile": str(tmp_path / "p.json")},
+        "channel": {"model": "awgn", "ebn0_db": 20},
+        "impairments": faults,
+    }
+    assert {row["frame_errors"] for row in run(campaign, tmp_path / "s", workers=1).rows} == {0}
+    assert {row["frame_errors"] for row in decode(tmp_path / "s", profile=False, workers=1).rows} == {4}
 
 
 @pytest.mark.isolated

@@ -154,6 +154,7 @@ def test_one_long_stream_shows_the_delay_profile_and_the_doppler_spectrum():
         ({"model": "paths"}, "needs a list"),
         ({"model": "eva", "paths": [{"delay_s": 0}]}, "would be ignored"),
         ({"paths": [{"delay_s": 1e-6}], "max_delay_s": 1e-7}, "cuts off every"),
+        ({"paths": [{"delay_s": 0}, {"delay_s": 1e-6, "power_db": -90}], "delay_spread_s": 1e-6}, "limit of 1 ms"),
         ({"max_delay_s": 1e-4}, "256 taps"),
         ({"tx_filter": [0, 0]}, "passes nothing"),
         ({"k_factor_db": 1e6}, "at most 100 dB"),
