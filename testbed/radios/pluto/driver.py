@@ -2,7 +2,6 @@
 
 import atexit
 import errno
-import logging
 import re
 import time
 import traceback
@@ -24,7 +23,6 @@ T = TypeVar("T")
 EMULATED_ATTRIBUTE = "otfs,emulated"  # a context attribute that only the virtual Pluto has
 _RECONNECT_S = 2.0
 _TIMEOUT_RETRIES = 2
-_log = logging.getLogger(__name__)
 
 
 class PlutoRadio:
@@ -75,9 +73,6 @@ class PlutoRadio:
                 self._run("being closed", self._close)
             finally:
                 self._disconnect()
-        elif self._sending and not self._silence_afresh():
-            self._sending = False
-            _log.warning("The Pluto at %s is still out of reach, and may be transmitting: unplug it.", self._uri)
 
     def _describe(self, unit: Unit) -> RadioInfo:
         identity = unit.identity
@@ -150,7 +145,7 @@ class PlutoRadio:
         """Any client may change any setting, and a capture must not be stored under settings that no longer hold."""
         settings, path = self._configured(side), unit.path[side]
         holds = {
-            "sample rate": float(path["sampling_frequency"].value) == settings.sample_rate_hz,
+            "sample rate": tuning.same_frequency(float(path["sampling_frequency"].value), settings.sample_rate_hz),
             "carrier": tuning.same_frequency(float(unit.lo[side]["frequency"].value), settings.carrier_hz),
             "gain": float(path["hardwaregain"].value.split()[0]) == getattr(settings, f"{side}_gain_db"),
         }

@@ -196,11 +196,13 @@ def test_a_setting_changed_by_another_program_is_noticed(bench, sending, name, v
         sending.receive(4000)
 
 
-@pytest.mark.parametrize("fault", ["overflow", "underflow"])
-def test_a_loss_flags_its_own_block_only(bench, sending, fault):
+@pytest.mark.parametrize(
+    ("fault", "flag"), [("overflow", "overflow"), ("drop", "overflow"), ("underflow", "underflow")]
+)
+def test_a_loss_flags_its_own_block_only(bench, sending, fault, flag):
     bench[0].faults.inject(f"{fault}:2")
     assert_clean(sending.receive(60_000))
-    assert sending.receive(60_000).flags == {fault}
+    assert sending.receive(60_000).flags == {flag}
     assert_clean(sending.receive(60_000))
 
 
@@ -250,13 +252,12 @@ def test_after_a_network_fault_the_driver_reconnects_to_silence(bench, sending, 
     assert not air.transmitting
 
 
-def test_a_unit_that_stays_out_of_reach_may_still_be_transmitting(bench, sending, monkeypatch, caplog):
+def test_a_unit_that_stays_out_of_reach_may_still_be_transmitting(bench, sending, monkeypatch):
     monkeypatch.setattr(driver, "_RECONNECT_S", 0.1)
     bench[1].stop()
     with pytest.raises(RadioError, match="may still be transmitting: unplug it"):
         sending.receive(4000)
     sending.close()
-    assert "unplug it" in caplog.text
     with pytest.raises(RadioError, match=r"No Pluto answers at ip:127.0.0.1:\d+ \(Connection refused\)"):
         PlutoRadio(bench[1].uri.removeprefix("pluto:"), "both")
 
