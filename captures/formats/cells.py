@@ -10,7 +10,7 @@ _REAL = re.compile(rf"[-+]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED}(?=[-+]))?[-+]?(?:{_UNSIGNED})?j", re.ASCII)
 # "0.5 + 0.25i", as MATLAB shows it, is one value and not three.
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) +(?=-?[\d.,]+(?:[eE][-+]?\d+)?[ij])")
-_WRAPPING = " \t\n\"'()[]\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
+_WRAPPING = " \t\n\"'[]\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Dialect:
         if '"' in line and self.delimiter:
             with suppress(csv.Error):
                 cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        cells = [cell.strip(_WRAPPING) for cell in cells]
+        cells = [_unwrapped(cell) for cell in cells]
         if self.delimiter is None:
             return [cell for cell in cells if cell]
         while cells and not cells[-1]:
@@ -45,6 +45,13 @@ class Dialect:
             return float(text)
         text = text.replace("+-", "-").replace("*", "").replace("im", "j").replace("i", "j")
         return complex(text) if text != "j" and _COMPLEX.fullmatch(text) else None
+
+
+def _unwrapped(cell: str) -> str:
+    """Brackets go from (a+bj) and from the halves of (a,b), but not from (a), which a spreadsheet means as -a."""
+    cell = cell.strip(_WRAPPING)
+    is_enclosed = "(" in cell and cell.endswith(")")
+    return cell if is_enclosed and "j" not in cell and "i)" not in cell else cell.strip(f"(){_WRAPPING}")
 
 
 # Of those that explain a file equally well, the first is taken.

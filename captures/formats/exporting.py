@@ -15,6 +15,8 @@ from captures.formats.writing import SIGMF_SUFFIXES, datatype_for, write_export
 from captures.store.arrays import Array
 from captures.store.reader import Capture, Store
 
+_LARGEST_WAVEFORM_BYTES = 2**23  # To go into SigMF's metadata. Decoding needs only the bits.
+
 
 def export_captures(
     store: Store,
@@ -41,6 +43,8 @@ def export_captures(
         if (name := capture.metadata.get("sent")) and name not in carried:
             carried.add(name)
             arrays, metadata = store.sent(name)
+            if "waveform" in arrays and arrays["waveform"].nbytes > _LARGEST_WAVEFORM_BYTES:
+                del arrays["waveform"]
             found["sent"] = {"arrays": pack_arrays(arrays), "metadata": metadata}
         return found
 

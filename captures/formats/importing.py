@@ -11,6 +11,7 @@ from captures.errors import FormatError
 from captures.formats.opening import open_recording, parsing
 from captures.formats.recording import Hints, Segment, warn
 from captures.store.arrays import Array
+from captures.store.layout import SENT_KEYS
 from captures.store.writer import whole_store
 
 Item = TypeVar("Item")
@@ -46,8 +47,7 @@ def import_file(
                 notes = {**segment.metadata, **capture_metadata}
                 if segment.sent:
                     sent_names[notes["sent"]] = writer.add_sent(*segment.sent)
-                if notes.get("sent") in sent_names:
-                    notes["sent"] = sent_names[notes["sent"]]
+                notes |= {key: sent_names.get(notes[key]) for key in SENT_KEYS if key in notes}
                 writer.add_capture(
                     cleaner.blocks(_parsed(path, segment.blocks), segment.scale),
                     scale=segment.scale,

@@ -19,16 +19,16 @@ def doubted(name: str, blocks: Iterable[Array], datatype: Datatype) -> Iterator[
     for block in blocks:
         if not judged and len(block) >= _FEWEST and np.count_nonzero(block):
             judged = True
-            spread = block[:: max(len(block) // _MOST, 1) | 1]
+            first = int(np.argmax(block != 0)) // 32 * 16  # Wider values stay aligned.
             with np.errstate(invalid="ignore"):
-                reason = _doubt(np.ascontiguousarray(spread[spread.any(axis=1)]), datatype)
+                reason = _doubt(np.ascontiguousarray(block[first : first + _MOST]), datatype)
             if reason:
                 warn(f"{name}: the values are implausible for {datatype.name}: {reason}. Check --format.")
         yield block
 
 
 def _doubt(block: Array, datatype: Datatype) -> str | None:
-    if len(block) < _FEWEST:
+    if np.count_nonzero(block) < _FEWEST:
         return None
     for other in (np.dtype("<f4"), np.dtype(">f4"), np.dtype("<f8")):
         # Two ordinary floats of 32 bits can pass for one of 64.
@@ -39,7 +39,7 @@ def _doubt(block: Array, datatype: Datatype) -> str | None:
         sizes = np.abs(block[block != 0])
         wild = not np.mean(sizes < 1e12) > 0.99 or not np.mean(sizes > 1e-30) > 0.25
         return "many are huge, tiny or not numbers, as when integers are read as floats" if wild else None
-    whole = Datatype.of(datatype.component)
+    whole, block = Datatype.of(datatype.component), block[block.any(axis=1)]
     values, size = whole.signed(block), datatype.component.itemsize
     level = _level(values)
     if level > _LOUD and _level(values ^ np.iinfo(values.dtype).min) < level / 2:
@@ -49,11 +49,15 @@ def _doubt(block: Array, datatype: Datatype) -> str | None:
     quiet, loud = sorted(_level(column) for column in values.T)
     if loud > _LOUD and 0 < quiet < loud / 2.5:
         return "I and Q differ widely in level, as when wider values are read in halves"
+    if any(
+        np.array_equal(a, b >> 8 * size - 1) and np.abs(b).mean() > 2 and a.any() for a, b in (values.T, values.T[::-1])
+    ):
+        return "one of I and Q is only the other's sign, as when wider values are read in halves"
     if size > 1:
         low, high = values.astype(f"i{size // 2}"), (values >> 4 * size).astype(f"i{size // 2}")
-        if np.mean(low != 0) > 0.5 and np.mean(np.abs(high) > 1) > 0.2 and _level(low) < 0.25:
-            return "each looks like two values of half the size"
-    if size == 4 and (level > 2**-8 and datatype.bits == 24):
+        if np.mean(low != 0) > 0.25 and np.mean(np.abs(high) > 1) > 0.2 and _level(low) < 0.25:
+            return "each looks like two values of half the size, or has its bytes in the other order"
+    if size == 4 and datatype.bits == 24 and level > 2**-8:
         return "they do not fit into 24 bits"
     if size == 4 and datatype.bits == 32 and values.min() >= -(2**23) and values.max() < 2**23:
         return "they use only 24 of the 32 bits, and ci24_le would scale them for that"

@@ -1,5 +1,6 @@
 """Samples as text: two columns, or complex values such as (a+bj) and a+bi."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
@@ -18,6 +19,7 @@ from captures.store.arrays import Array
 
 MAX_LINE_CHARACTERS = 2**25
 _HEAD_LINES, _BLOCK_LINES, _BLOCK_CHARACTERS = 500, 2**16, 2**22
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t]))")
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -47,7 +49,7 @@ def _lines(name: str, file: IO[str]) -> Iterator[Line]:
                 "Save one sample a line."
             )
         first = text.lstrip()[:1]
-        if first in ("#", "%"):
+        if first in ("#", "%") and not _SPREADSHEET_ERROR.match(text):
             if not begun and not any(map(str.isdigit, text)):
                 yield number, text.lstrip("#% \t")
         elif first:

@@ -14,7 +14,7 @@ from captures.formats.variables import I_NAMES, Q_NAMES, bare
 Line: TypeAlias = tuple[int, str]  # Its number from 1, and its text.
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_MISSING = re.compile(r"[-+]?(nan|inf)([-+].*)?|n/?a|#\S+", re.IGNORECASE)
+_MISSING = re.compile(r"[-+]?(nan|inf)([-+].*)?|n/?a|#[a-z/0#]{2,}[!?]?", re.IGNORECASE)
 _HUNDREDS = re.compile(r"[-+]?\d{3}")
 
 
@@ -49,7 +49,8 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints) ->
     numeric = usual[0][0]
     body = [number for number, shape in shapes.items() if shape == numeric]
     if len(body) > 1 and _is_default_header(rows[body[0]], dict(lines)[body[1]]):
-        warn(f"{name}: line {body.pop(0)} is taken for the column numbers that pandas writes, not for a sample.")
+        warn(f"{name}: line {body[0]} is taken for the column numbers that pandas writes, not for a sample.")
+        del rows[body.pop(0)]
     above = [number for number in rows if number < body[0]]
     width = max(len(rows[number]) for number in body) if len(rows[body[0]]) > numeric[-1] + 1 else numeric[-1] + 1
     table = {column: [values[number][column] for number in body] for column in numeric}
@@ -59,24 +60,29 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints) ->
         pick_channel(name, 1, hints.channel)
     for number in above:
         numbers = [rows[number][column] for column in columns if column in shapes[number]]
-        if _is_spoiled_sample(rows[number], numbers):
-            return Layout(dialect, number, columns, width)  # Reading it will name the fault.
+        if _is_sample(rows[number], numbers):
+            return Layout(dialect, number, columns, width)  # If its fault matters, reading it will name it.
         if numbers and len(rows[number]) <= width + 1 and rows[number][0]:
             warn(f"{name}: line {number}, {dict(lines)[number].strip()[:60]!r}, is taken for a heading.")
     _refuse_grouped_digits(name, [rows[number][column] for number in body for column in columns])
     return Layout(dialect, body[0], columns, width)
 
 
-def _is_spoiled_sample(cells: list[str], numbers: list[str]) -> bool:
-    """Whether a line above the first good one is no heading. `numbers` are its good cells among I's and Q's."""
-    if all(_MISSING.fullmatch(cell) or cell in numbers for cell in cells[-2:]) and cells[-2:] != numbers:
+def _is_sample(cells: list[str], numbers: list[str]) -> bool:
+    """Whether a line above the first flawless one is no heading. `numbers` are its good cells among I's and Q's."""
+    if _counts_up(cells[1:]) and numbers == cells[1:]:  # Pandas heads its index with nothing.
+        return False
+    if any(map(_MISSING.fullmatch, cells)) and (numbers or all(map(_MISSING.fullmatch, cells[-2:]))):
         return True
-    return not cells[0][:1].isalpha() and any("." in cell or "," in cell for cell in numbers)
+    return not cells[0][:1].isalpha() and (len(numbers) == 2 or any("." in cell or "," in cell for cell in numbers))
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return bool(cells) and cells == [str(number) for number in range(len(cells))]
 
 
 def _is_default_header(cells: list[str], next_line: str) -> bool:
-    counted = cells == [str(number) for number in range(len(cells))]
-    return counted and ("(" in next_line if len(cells) == 1 else next_line.count(".") == len(cells))
+    return _counts_up(cells) and ("(" in next_line if len(cells) == 1 else next_line.count(".") == len(cells))
 
 
 def _named_columns(
@@ -89,8 +95,8 @@ def _named_columns(
         titles = {column: header[column - shift] for column in numeric if 0 <= column - shift < len(header)}
         if parts:
             found = [[k for k, title in titles.items() if title.casefold() == part.casefold()] for part in parts]
-        else:  # A cell has lost its closing bracket.
-            found = [[k for k, title in titles.items() if bare(f"{title})") in names] for names in (I_NAMES, Q_NAMES)]
+        else:
+            found = [[k for k, title in titles.items() if bare(title) in names] for names in (I_NAMES, Q_NAMES)]
         if len(found) <= 2 and all(len(matches) == 1 for matches in found):
             return tuple(matches[0] for matches in found)
     if not parts:

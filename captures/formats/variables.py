@@ -18,6 +18,7 @@ Q_NAMES = ("q", "im", "imag", "imaginary", "quadrature", "qdata", "imagpart", "i
 _RATE_NAMES = ("sampleratehz", "samplerate", "samprate", "samplingrate", "samplingfrequency", "fs", "fshz")
 _CARRIER_NAMES = ("carrierhz", "carrier", "carrierfrequency", "centerfrequency", "centrefrequency", "centerfreq", "fc")
 MAX_VARIABLES = 10_000
+_MOST_CAPTURES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -79,14 +80,40 @@ def recording_from(name: str, kind: str, variables: list[Variable], hints: Hints
     chosen = _choose(name, variables, hints.variable)
     blocks, samples = _pairs(name, chosen, hints)
     component = np.result_type(*(variable.component for variable in chosen))
+    values: Iterable[Array]
     if component.kind in "iu" and component.itemsize <= 4 and not (hints.datatype and hints.datatype.is_integer):
         datatype = Datatype.of(component)
-        values, scale = (datatype.signed(block) for block in blocks), datatype.scale
+        values, scale = map(datatype.signed, blocks), datatype.scale
     else:
         floats = np.float32 if np.can_cast(component, np.float32) else np.float64
-        values, scale = counts_to_signed((block.astype(floats, copy=False) for block in blocks), hints.datatype)  # type: ignore[assignment]
-    segment = Segment(values, scale, _scalar(variables, _RATE_NAMES), _scalar(variables, _CARRIER_NAMES))
-    return Recording(kind, [segment], samples, {"variable": ",".join(variable.name for variable in chosen)})
+        values, scale = counts_to_signed((block.astype(floats, copy=False) for block in blocks), hints.datatype)
+    starts = _numbers(variables, ("capturestart",), _MOST_CAPTURES) or [0]
+    sizes = np.diff([*starts, samples]).astype(int).tolist()
+    if starts[0] or min(sizes) < 0 or sum(sizes) != samples:
+        raise FormatError(f"{name}: capture_start must rise from 0 to at most {samples:,}. Mend it, or remove it.")
+    rate = next(iter(_numbers(variables, _RATE_NAMES, 1)), None)
+    carriers = _numbers(variables, _CARRIER_NAMES, len(sizes))
+    segments = (
+        Segment(part, scale, rate, carriers[number % len(carriers)] if len(carriers) in (1, len(sizes)) else None)
+        for number, part in enumerate(_cut(values, sizes))
+    )
+    return Recording(kind, segments, samples, {"variable": ",".join(variable.name for variable in chosen)})
+
+
+def _cut(blocks: Iterable[Array], sizes: list[int]) -> Iterator[Iterator[Array]]:
+    """The stream in parts of these sizes, each to be used up before the next."""
+    stream, rest = iter(blocks), np.empty((0, 2))
+
+    def part(size: int) -> Iterator[Array]:
+        nonlocal rest
+        while size:
+            rest = rest if len(rest) else next(stream)
+            block, rest = rest[:size], rest[size:]
+            size -= len(block)
+            yield block
+
+    yield from map(part, sizes)
+    next(stream, None)  # A container's checksum is checked at its end.
 
 
 def _choose(name: str, variables: list[Variable], wanted: str | None) -> list[Variable]:
@@ -138,9 +165,15 @@ def _pairs(name: str, chosen: list[Variable], hints: Hints) -> tuple[Iterator[Ar
     return (np.hstack(blocks) for blocks in zip(*lanes, strict=True)), first.length
 
 
-def _scalar(variables: list[Variable], names: tuple[str, ...]) -> float | None:
+def _numbers(variables: list[Variable], names: tuple[str, ...], most: int) -> list[float]:
+    """The values of the first real vector that has one of these names and at most `most` values."""
     for name in names:
         for variable in variables:
-            if bare(variable.name) == name and not variable.shape and not variable.is_complex:
-                return float(np.concatenate(list(variable.lane(0, 1)))[0, 0])
-    return None
+            if (
+                bare(variable.name) == name
+                and variable.lanes == 1
+                and variable.length <= most
+                and not variable.is_complex
+            ):
+                return [float(value) for block in variable.lane(0, most) for value in block[:, 0]]
+    return []

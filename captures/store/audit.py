@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from captures.errors import DamageError
-from captures.store.layout import CAPTURES, CONTENTS, DECODINGS, EVENTS, SENT, SPARE_ROOT, Tree, numbered
+from captures.store.layout import CAPTURES, CONTENTS, DECODINGS, EVENTS, SENT, SENT_KEYS, SPARE_ROOT, Tree, numbered
 from captures.store.records import NODE_FILE, Record, unseal
 
 
@@ -45,9 +45,8 @@ def audit(tree: Tree, progress: Callable[[int, int], None] | None = None) -> lis
         check(f"the list of {group}", group)
     sent, count = set(tree.members(SENT)), tree.count(CAPTURES)
     for index in range(count):
-        name = check(f"capture {index}", numbered(CAPTURES, index), index).get("metadata", {}).get("sent")
-        if isinstance(name, str):
-            sent.add(name)
+        metadata = check(f"capture {index}", numbered(CAPTURES, index), index).get("metadata", {})
+        sent.update(name for key in SENT_KEYS if isinstance(name := metadata.get(key), str))
         if progress:
             progress(index + 1, count)
     for name in sorted(sent):

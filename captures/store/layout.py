@@ -15,6 +15,8 @@ FORMAT = 1
 
 CAPTURES, EVENTS, SENT, DECODINGS, HOUSEKEEPING = "captures", "events", "sent", "decodings", "housekeeping"
 CONTENTS = (CAPTURES, EVENTS, SENT, DECODINGS)
+# Keys of a capture's metadata that name a member of SENT: the burst, and that burst as it went to the radio.
+SENT_KEYS = ("sent", "transmitted")
 SPARE_ROOT = f"{HOUSEKEEPING}/{NODE_FILE}"
 # Locks, checkpoints and unfinished writes. It poses as an empty array, so that Zarr readers do not look inside.
 WORK = f"{HOUSEKEEPING}/work"

@@ -38,13 +38,13 @@ def import_recording(
     """
     hints = Hints(
         datatype=None if datatype is None else parse_datatype(datatype),
-        sample_rate_hz=_hertz("--sample-rate", sample_rate_hz, lowest=1),
-        carrier_hz=_hertz("--carrier", carrier_hz, lowest=0),
+        sample_rate_hz=read_hertz("--sample-rate", sample_rate_hz, lowest=1),
+        carrier_hz=read_hertz("--carrier", carrier_hz, lowest=0),
         channel=channel,
         variable=variable,
         swap_iq=swap_iq,
     )
-    offset = _hertz("--offset", offset_hz, lowest=-MAX_HERTZ)
+    offset = read_hertz("--offset", offset_hz, lowest=-MAX_HERTZ)
 
     def metadata(exported: dict[str, Any] | None) -> dict[str, Any]:
         found = exported or {"kind": "import", "versions": {"otfs-testbed": VERSION}}
@@ -66,7 +66,8 @@ def import_recording(
     return Store.open(out)
 
 
-def _hertz(option: str, value: float | str | None, lowest: float) -> float | None:
+def read_hertz(option: str, value: float | str | None, lowest: float) -> float | None:
+    """An option's frequency, given as a number or as text such as "20 MHz"."""
     if value is None:
         return None
     try:

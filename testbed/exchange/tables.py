@@ -18,17 +18,20 @@ def export_table(decoding: Decoding, table: str, path: Path, capture: int | None
     """Write one table. The "rows" of an 802.11 decoding are its packets."""
     if path.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"{path}: a table is written as .csv or .json.")
-    if table == "rows" and "packets" in decoding.tables:
-        table = "packets"
-    rows = iter(decoding.metadata["rows"]) if table == "rows" and "rows" in decoding.metadata else None
-    rows = rows or _stored_rows(decoding, table)
+    rows: Iterator[dict[str, Any]]
+    if decoding.metadata.get("kind") == "packets" and table in ("rows", "packets"):
+        table, rows = "packets", _stored_rows(decoding, "packets") if decoding.tables else iter(())
+    elif table == "rows" and "rows" in decoding.metadata:
+        rows = iter(decoding.metadata["rows"])
+    else:
+        rows = _stored_rows(decoding, table)
     if capture is not None:
         rows = _of_capture(rows, capture, table)
     with new_file(path, overwrite) as file:
         if path.suffix.lower() == ".json":
             _write_json(file, table, rows)
         else:
-            _write_csv(file, rows)
+            write_csv_rows(file, rows)
 
 
 def _stored_rows(decoding: Decoding, table: str) -> Iterator[dict[str, Any]]:
@@ -48,20 +51,21 @@ def _of_capture(rows: Iterable[dict[str, Any]], capture: int, table: str) -> Ite
 def _write_json(file: IO[bytes], table: str, rows: Iterable[dict[str, Any]]) -> None:
     file.write(f"{{{json.dumps(table)}: [".encode())
     for number, row in enumerate(rows):
-        file.write(f"{',' if number else ''}\n{json.dumps(_finite(row), default=str)}".encode())
+        file.write(f"{',' if number else ''}\n{json.dumps(finite(row), default=str)}".encode())
     file.write(b"\n]}\n")
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     """As in `--json`, NaN and infinities are null."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _write_csv(file: IO[bytes], rows: Iterator[dict[str, Any]]) -> None:
+def write_csv_rows(file: IO[bytes], rows: Iterator[dict[str, Any]]) -> None:
+    """UTF-8, with the columns that the first 65,536 rows have."""
     flat = map(_flattened, rows)
     head = [row for _, row in zip(range(2**16), flat, strict=False)]
     names = list(dict.fromkeys(name for row in head for name in row))

@@ -39,9 +39,16 @@ def test_an_unknown_type_names_the_flags(tmp_path):
         imported(tmp_path / "a.dat", datatype="ci17")
 
 
-@pytest.mark.parametrize(("written", "stated"), list(itertools.permutations(TYPES, 2)))
-def test_a_wrong_type_draws_a_warning(tmp_path, caplog, written, stated):
-    as_type(gaussian(0.1), written).tofile(tmp_path / "a.bin")
+@pytest.mark.parametrize(
+    ("written", "stated", "level"),
+    [
+        *((*pair, 0.1) for pair in itertools.permutations(TYPES, 2)),
+        ("ci16_le", "ci8", 1e-3),
+        ("ci16_le", "ci16_be", 1e-3),
+    ],
+)
+def test_a_wrong_type_draws_a_warning(tmp_path, caplog, written, stated, level):
+    as_type(np.vstack([np.zeros((101, 2)), gaussian(level)]), written).tofile(tmp_path / "a.bin")
     imported(tmp_path / "a.bin", datatype=stated)
     assert "implausible" in caplog.text
 

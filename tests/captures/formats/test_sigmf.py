@@ -16,7 +16,11 @@ from testbed.exchange import import_recording
 from tests.captures.forms import imported, noise, signal, write_sigmf
 
 COUNTS = noise()
-TYPES = ["ci8", "cu8", *(f"c{kind}_{order}" for kind in "f32 f64 i16 u16 i32 u32".split() for order in ("le", "be"))]
+TYPES = [
+    "ci8",
+    "cu8",
+    *(f"c{kind}_{order}" for kind in ["f32", "f64", "i16", "u16", "i32", "u32"] for order in ("le", "be")),
+]
 
 
 def segment(start, **fields):

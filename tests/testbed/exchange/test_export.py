@@ -37,7 +37,8 @@ def store(tmp_path):
 def test_other_libraries_and_the_importer_read_the_same_samples(store, tmp_path, name):
     export_store(store, tmp_path / name)
     np.testing.assert_array_equal(READERS[name](tmp_path / name), SAMPLES)
-    np.testing.assert_array_equal(np.concatenate(imported(tmp_path / name, sample_rate_hz=1e7)), SAMPLES)
+    captures = 2 if name in ("a.sigmf-meta", "a.sigmf", "a.mat", "a.npz") else 1
+    np.testing.assert_array_equal(imported(tmp_path / name, sample_rate_hz=1e7), SAMPLES.reshape(captures, -1))
     with pytest.raises(FormatError, match="--overwrite"):
         export_store(store, tmp_path / name)
     write_samples(tmp_path / name, signal(noise(5)), sample_rate_hz=1e6, overwrite=True)
