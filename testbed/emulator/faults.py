@@ -3,6 +3,7 @@
 The air injects most of them by itself. A door only shows the result in its device's way:
 
     overflow, stall   `Reception.overflow` is set once; after a stall, `read` gives nothing until the next `start`
+    drop              as an overflow, with `Reception.unnoticed`
     underflow         `Transmitter.next_event()` gives an "underflow"
     disconnect        `Receiver.read` raises `Disconnected`: drop every connection, and switch the transmitter off
     late, late-burst  only for commands that carry a time

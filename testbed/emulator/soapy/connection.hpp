@@ -11,7 +11,7 @@
 
 #include <cerrno>
 #include <cstdint>
-#include <cstring>
+#include <cstdlib>
 #include <mutex>
 #include <stdexcept>
 #include <string>
@@ -29,7 +29,8 @@ public:
         const size_t colon = address.rfind(':');
         addrinfo hints{}, *found = nullptr;
         hints.ai_socktype = SOCK_STREAM;
-        if (colon == std::string::npos ||
+        // getaddrinfo would wrap a port that is too large around to another.
+        if (colon == std::string::npos || std::strtoul(address.c_str() + colon + 1, nullptr, 10) > 65535 ||
             getaddrinfo(address.substr(0, colon).c_str(), address.substr(colon + 1).c_str(), &hints, &found) != 0)
             throw std::runtime_error("the emulator's address is HOST:PORT, not '" + address + "'");
         for (addrinfo *each = found; each != nullptr && _socket < 0; each = each->ai_next) connectTo(*each);

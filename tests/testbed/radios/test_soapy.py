@@ -174,6 +174,13 @@ def test_arguments_must_name_a_driver(arguments):
         SoapyRadio(arguments, "both")
 
 
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:99999"])
+def test_an_emulators_address_must_be_a_host_and_a_port(address):
+    need_soapy()
+    with pytest.raises(RadioError, match="is HOST:PORT"):
+        SoapyRadio(f"driver=otfs_emulator,address={address}", "rx")
+
+
 def test_a_missing_module_is_named_with_its_package():
     need_soapy()
     with pytest.raises(RadioError, match=r"no module for driver=udh \(it has: .*otfs_emulator.*Check the spelling"):
