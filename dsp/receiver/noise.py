@@ -49,7 +49,7 @@ def with_distortion(form: FrameFormat, layout: Layout, seen: Observation, settin
     basis, unexplained = _pilot_basis(form, layout, space)
     free = 1 - np.sum(basis.real**2, axis=1)
     fit = measured @ basis @ basis.T
-    step = _phase_step(form, pilots // len(seen.noise), fit, measured - fit, float(free.mean()), space)
+    step = _phase_step(form, pilots // len(seen.noise), fit, measured - fit, space)
     if step:
         rough = _excess(measured - fit, noise, free) / seen.signal
         seen = replace(seen, phase_step=step, distortion=rough)
@@ -77,9 +77,7 @@ def _excess(residual: Complex, noise: Real, free: Real) -> float:
     return excess / float(free.sum()) if excess > chance else 0.0
 
 
-def _phase_step(
-    form: FrameFormat, symbols: Real, fit: Complex, residual: Complex, free: float, space: Subspace
-) -> float:
+def _phase_step(form: FrameFormat, symbols: Real, fit: Complex, residual: Complex, space: Subspace) -> float:
     """Noise moves a symbol's pilots along and across their phase alike; phase noise only across."""
     firsts = np.flatnonzero(np.diff(symbols, prepend=-1))
     moved, strength = (
@@ -89,7 +87,7 @@ def _phase_step(
     along, across = float(np.sum(moved.real**2)), float(np.sum(moved.imag**2))
     if across <= along * (1 + 2 * _SIGMAS * np.sqrt(4 / moved.size)) or across < 1e-6 * np.sum(strength**2):
         return 0.0
-    variance = (across - along) / float(np.sum(strength**2)) / free**2
+    variance = (across - along) / float(np.sum(strength**2))
     # The fit takes the walk's slow part; of a unit step, this much variance is left.
     left = form.spec.symbols / (np.pi**2 * (space.time.shape[1] - 0.5))
     return variance / left
