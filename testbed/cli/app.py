@@ -15,6 +15,7 @@ from testbed.cli.output import warnings_shown
 COMMANDS: dict[str, str] = {
     "run": "measure:run",
     "decode": "decode:decode",
+    "report": "report:report",
     "simulate": "simulate:simulate",
     "init": "init:init",
     "generate": "generate:generate",

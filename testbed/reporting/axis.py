@@ -25,6 +25,7 @@ class Axis:
     low: float
     high: float
     infinite: bool
+    whole: bool = False  # ticks only at whole numbers
 
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> "Axis":
@@ -36,7 +37,9 @@ class Axis:
         divisor, unit = prefixed(max(map(abs, finite), default=0), unit_of(key))
         name = "Measured Eb/N0" if key == "ebn0_db" else key.rpartition("_")[0] if unit else key
         low, high = min(finite, default=math.inf) / divisor, max(finite, default=math.inf) / divisor
-        return cls(f"{name} ({unit})" if unit else name, key, [], divisor, low, high, len(finite) < len(places))
+        whole = high - low > 2 if key == "ebn0_db" else all(isinstance(place, int) for place in finite)
+        label = f"{name} ({unit})" if unit else name
+        return cls(label, key, [], divisor, low, high, len(finite) < len(places), whole)
 
     @property
     def step(self) -> float:
@@ -62,8 +65,7 @@ class Axis:
             return
         finite, margin = math.isfinite(self.low), self.step * 0.3
         low, high = (self.low - margin, self.high + margin) if finite else (-1, 1)
-        whole = self.key == "ebn0_db" and high - low > 2
-        found = MaxNLocator(6 - self.infinite, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+        found = MaxNLocator(6 - self.infinite, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high)
         ticks = {
             tick: f"{round(tick, 12) + 0:g}".replace("-", "\N{MINUS SIGN}") for tick in found if low <= tick <= high
         }

@@ -8,10 +8,13 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import ArrayLike
 
 COLUMN_IN = 3.5
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito
@@ -102,6 +105,14 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
     add_room_below(figure, lines * _LEGEND_LINE_IN + 0.05)
     figure.legend([handle for handle, _ in entries], labels, loc="lower center", ncols=columns, borderaxespad=0.1)
+
+
+def draw_intervals(axes: Axes, x: ArrayLike, lows: ArrayLike, highs: ArrayLike, colour: Any) -> None:
+    """Vertical bars. An infinite end runs off the edge."""
+    ends = np.stack([lows, highs, np.full(np.size(x), np.nan)], axis=1).ravel()
+    axes.plot(np.repeat(x, 3), ends, color=colour, linewidth=0.5, marker="_", markeredgewidth=0.5)
+    if np.isinf(ends).any():
+        axes.add_artist(Line2D(np.repeat(x, 3), np.clip(ends, -1e3, 1e3), color=colour, linewidth=0.5))
 
 
 def decades(axes: Axes, lowest: int, highest: int) -> None:

@@ -1,11 +1,11 @@
 """From result rows to curves: which key runs along the horizontal axis, and which keys tell curves apart."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from testbed.reporting.words import settings, spelt
+from testbed.reporting.words import settings
 from testbed.results.rows import Row
 
 LEVEL_KEYS = ("channel.ebn0_db", "radio.tx_gain_db", "radio.rx_gain_db")
@@ -31,6 +31,12 @@ class Curve:
     simulated: bool = False  # drawn hollow, beside the measured curve of the same label
 
     @property
+    def marked_label(self) -> str:
+        """The label, with what must not pass for a plain measurement."""
+        added = any(row["noise_added"] for row in self.rows)
+        return self.label + ", noise added" * added + ", simulated" * self.simulated
+
+    @property
     def against_ebn0(self) -> bool:
         return self.key is None or self.key in LEVEL_KEYS
 
@@ -43,7 +49,7 @@ class Curve:
         """Where a row lies. Eb/N0 is as measured, or as set if no frame was found; None if neither is known."""
         if self.key is not None and not self.against_ebn0:
             value = row["point"][self.key]
-            return float(value) if value in ("inf", "-inf") else spelt(value, 40) if value is None else value
+            return "unset" if value is None else value
         measured = row["ebn0_measured_db"]
         noiseless = row["ebn0_db"] == math.inf and (measured is None or measured > _NOISELESS_DB)
         return row["ebn0_db"] if measured is None or noiseless else measured
@@ -51,10 +57,7 @@ class Curve:
 
 def swept_key(rows: Sequence[Row]) -> str | None:
     """A level if one varies; else a key of the link before one of the receiver, numbers before text, the longest."""
-    values: dict[str, dict[str, Any]] = {}
-    for row in rows:
-        for key, value in row["point"].items():
-            values.setdefault(key, {})[repr(value)] = value
+    values = _swept_values(rows)
 
     def preference(key: str) -> tuple[int, bool, bool, int]:
         level = LEVEL_KEYS.index(key) if key in LEVEL_KEYS else len(LEVEL_KEYS)
@@ -65,23 +68,27 @@ def swept_key(rows: Sequence[Row]) -> str | None:
     return min(varied, key=preference, default=next((key for key in LEVEL_KEYS if key in values), None))
 
 
-def curves_of(rows: Sequence[Row], source: str = "", *, iteration: int | None = None) -> list[Curve]:
-    """The curves of one iteration (default: each point's last). Rows that a swept key cannot change appear once."""
-    key = swept_key(rows)
+def curves_of(rows: Sequence[Row], source: str = "") -> list[Curve]:
+    """The curves of each point's last iteration. One that a swept key cannot change appears once."""
+    key, varied = swept_key(rows), {name for name, values in _swept_values(rows).items() if len(values) > 1}
     groups: dict[str, dict[str, Row]] = {}
     for row in rows:
-        if iteration in (None, row["iteration"]):
-            name = repr((row["waveform"], row["detector"], _fixed(row, key)))
-            groups.setdefault(name, {})[repr(row["point"].get(key))] = row
-    varied = {name for name in (rows[0]["point"] if rows else ()) if len({repr(r["point"][name]) for r in rows}) > 1}
-    return [
-        Curve(_label(own, _only(_fixed(own[0], key), varied), source), own, key)
-        for own in (list(group.values()) for group in groups.values())
-    ]
+        name = repr((row["waveform"], row["detector"], _fixed(row, key)))
+        groups.setdefault(name, {})[repr(row["point"].get(key))] = row
+    curves = []
+    for own in (list(group.values()) for group in groups.values()):
+        fixed = settings({name: value for name, value in _fixed(own[0], key).items() if name in varied})
+        parts = (f"{own[0]['waveform'].upper()} {own[0]['detector']}", fixed, source)
+        curves.append(Curve(", ".join(filter(None, parts)), own, key))
+    return curves
 
 
-def receiver_name(row: Row) -> str:
-    return f"{row['waveform'].upper()} {row['detector']}"
+def _swept_values(rows: Sequence[Row]) -> dict[str, dict[str, Any]]:
+    values: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        for key, value in row["point"].items():
+            values.setdefault(key, {})[repr(value)] = value
+    return values
 
 
 def _fixed(row: Row, key: str | None) -> dict[str, Any]:
@@ -90,12 +97,3 @@ def _fixed(row: Row, key: str | None) -> dict[str, Any]:
         for name, value in row["point"].items()
         if name not in (key, *_NAMED_BY_DETECTOR) and row["detector"] in _USED_BY.get(name, (row["detector"],))
     }
-
-
-def _only(values: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if key in keys}
-
-
-def _label(rows: Sequence[Row], fixed: Mapping[str, Any], source: str) -> str:
-    added = "noise added" if any(row.get("noise_added") for row in rows) else ""
-    return ", ".join(filter(None, (receiver_name(rows[0]), settings(fixed), added, source)))

@@ -1,23 +1,84 @@
 """`report`, as a notebook and the command line call it."""
 
-import base64
 from collections.abc import Sequence
 from pathlib import Path
 
-from captures import list_decodings, read_decoding
-from testbed.reporting.canvas import rendered
-from testbed.reporting.curves import curves_of
-from testbed.reporting.error_rates import curve_figure
+from testbed.errors import InputError
+from testbed.offline.frames import Progress
+from testbed.reporting.answer import answer, gains_of
+from testbed.reporting.files import check_place, folder_of, write_report
+from testbed.reporting.origin import channel_statement, origin, warn_of_gaps
+from testbed.reporting.packets import packet_section
+from testbed.reporting.page import Placed, build_page
+from testbed.reporting.reasons import reasons
+from testbed.reporting.remaking import add_commands, decode_advice, report_command
+from testbed.reporting.simulation import simulated_curves
+from testbed.reporting.sources import Source, open_sources, stem_of
+from testbed.reporting.words import printable
+
+MOST_EXPLAINED = 4
+"""Sources that get figures of their own. All are in the overlaid ones."""
 
 
-def report(stores: Sequence[str | Path] | str | Path, out: str | Path | None = None) -> Path:
-    """Write a page with the BER curves of each store's newest decoding."""
+def report(
+    stores: Sequence[str | Path] | str | Path,
+    out: str | Path | None = None,
+    *,
+    decodings: Sequence[str] = (),
+    target_ber: float | None = None,
+    simulated: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Write one HTML page on stores or results folders, with a folder of its figures and numbers, and give its path.
+
+    Each store's newest decoding is shown, or those named in `decodings`; several are overlaid. Gains are taken at
+    `target_ber`, or else at the first of 1e-4, 1e-3 and 1e-2 that the data reaches. `simulated` adds the simulated
+    curves for the same settings, which `workers` compute. No store is changed, and only a report is replaced.
+    """
     stores = [stores] if isinstance(stores, str | Path) else stores
-    rows = [read_decoding(store, list_decodings(store)[-1]).metadata["rows"] for store in stores]
-    png = rendered(curve_figure([curve for each in rows for curve in curves_of(each)]), "png")
-    path = Path(out or "report.html")
-    path.write_text(
-        '<!doctype html><meta name="generator" content="otfs-testbed report">'
-        f'<img alt="BER" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    )
-    return path
+    if not stores:
+        raise InputError("Give at least one store to report on.")
+    if target_ber is not None and not 0 < target_ber < 0.5:
+        raise InputError(f"--target-ber is {target_ber:g}. It must lie between 0 and 0.5, as 1e-4 does.")
+    sources = open_sources(stores, [decodings] if isinstance(decodings, str) else decodings)
+    page = _beside(sources) if out is None else Path(out)
+    check_place(page)
+    for source in sources:
+        warn_of_gaps(source)
+        if source.decoding is None:
+            source.warn(decode_advice(source))
+
+    gains = {source: gains_of(source, target_ber) for source in sources}
+    curves = [curve for source in sources if simulated for curve in simulated_curves(source, workers, progress)]
+    sections: list[Placed] = []
+    if any(source.curves for source in sources):
+        sections.append(("", answer(sources, [each for own in gains.values() for each in own], curves)))
+    for source in sources:
+        if source.decoding and source.has_packets:
+            sections.append((source.prefix, packet_section(source.tagged("Packets"), source.decoding)))
+    for number, source in enumerate(sources[:MOST_EXPLAINED]):
+        shared = source.store and any(s.store and s.store.location == source.store.location for s in sources[:number])
+        section = reasons(source, gains[source], samples=not shared)
+        sections += [(source.prefix, section)] if section.charts or section.tables else []
+    if len(sources) > MOST_EXPLAINED:
+        sections[-1][1].notes.append(f"Only the first {MOST_EXPLAINED} of {len(sources)} sources get such figures.")
+    for source in sources:
+        sections.append((source.prefix, origin(source)))
+        add_commands(sections[-1][1], source, folder_of(page))
+    sections[-1][1].commands.append(report_command(sources, page, target_ber, simulated))
+
+    title = printable(", ".join(dict.fromkeys(source.name for source in sources)), 120)
+    channels = {source.tag: channel_statement(source) for source in sources}
+    channels = channels if len(set(channels.values())) > 1 else {"": channels[sources[0].tag]}
+    warnings = list(dict.fromkeys(printable(note) for source in sources for note in source.notes))
+    write_report(page, *build_page(f"Report on {title}", channels, warnings, sections, folder_of(page).name))
+    return page
+
+
+def _beside(sources: Sequence[Source]) -> Path:
+    """Next to the first store, or here if that is not on this computer."""
+    location = sources[0].given.location
+    path = Path() if "://" in location else Path(location)
+    folder = path if "://" in location else (path if path.name not in ("", "..") else path.resolve()).parent
+    return folder / f"{stem_of(location)}-{'comparison' if len(sources) > 1 else 'report'}.html"

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from captures.formats.output import new_file
 from testbed.reporting.axis import Axis
-from testbed.reporting.canvas import add_legend, decades, line_style, panels, paper_style, rendered
+from testbed.reporting.canvas import add_legend, decades, draw_intervals, line_style, panels, paper_style, rendered
 from testbed.reporting.curves import Curve, curves_of
 from testbed.reporting.words import prefixed
 from testbed.results.rows import Results, Row
@@ -51,7 +51,7 @@ def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: 
             style |= {"markerfacecolor": "white", "linewidth": 0.6, "linestyle": (0, (1, 2.5)), "zorder": 1.9}
         aside = (index - (len(labels) - 1) / 2) * min(0.1, 0.7 / len(labels)) if axis.names else 0
         _draw(axes, axis, curve, rows, measure, divisor, aside, style)
-        entries.append((Line2D([], [], **style), curve.label + ", simulated" * curve.simulated))
+        entries.append((Line2D([], [], **style), curve.marked_label))
     if any(_is_bound(row, measure) for row in every):
         entries.append((Line2D([], [], color="0.3", **_BOUND), "no errors: upper bound"))
     if any(map(_is_lost, every)):
@@ -103,8 +103,7 @@ def _draw(
     axes.plot(x[lost], y[lost], color=style["color"], **_LOST)
     if measure != "throughput_bps":
         low, high = (np.array([row[f"{measure}_{end}"] for row in rows]) for end in ("low", "high"))
-        ends = np.stack([low, high, np.full(len(x), np.nan)], axis=1)[~bound].ravel()
-        axes.plot(np.repeat(x[~bound], 3), ends, color=style["color"], linewidth=0.5, marker="_", markeredgewidth=0.5)
+        draw_intervals(axes, x[~bound], low[~bound], high[~bound], style["color"])
         axes.plot(x[bound], high[bound], color=style["color"], **_BOUND)
 
 

@@ -1,11 +1,20 @@
-"""Writing a report's files."""
+"""Where a report's files go. Nothing is replaced but what an earlier report wrote."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from captures.disk import writing
 from captures.formats.output import new_file
+from captures.store.layout import SPARE_ROOT
+from captures.store.records import NODE_FILE
+from testbed.errors import InputError
 from testbed.exchange.tables import write_csv_rows
 from testbed.results.rows import Row
+
+GENERATOR = "otfs-testbed report"
+
+_MARK = f'<meta name="generator" content="{GENERATOR}"'.encode()
+_LIST = ".report-files"  # the names that reports have written in a folder
 
 
 def write_csv(rows: Iterable[Row], path: Path) -> Path:
@@ -13,3 +22,57 @@ def write_csv(rows: Iterable[Row], path: Path) -> Path:
     with new_file(path, overwrite=True) as file:
         write_csv_rows(file, iter(rows))
     return path
+
+
+def folder_of(page: Path) -> Path:
+    """The folder of a page's figures and numbers."""
+    return page.with_name(f"{page.stem}-files")
+
+
+def check_place(page: Path) -> None:
+    """Refuse a page that would replace another file, or lie in a store."""
+    with writing(page):
+        if not page.name or page.is_dir():
+            raise InputError(f"{page} is a folder. Give --out a file's name, such as report.html.")
+        folder = folder_of(page)
+        for above in (folder.resolve(), *folder.resolve().parents):
+            if (above / NODE_FILE).exists() or (above / SPARE_ROOT).exists():
+                raise InputError(f"The report would go inside the store {above}. Give --out a place beside it.")
+        if page.exists() and not _is_ours(page):
+            raise InputError(f"{page} exists and is not a report, so it is left alone. Give --out another name.")
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, where the report's figures would go. Give --out another name.")
+
+
+def write_report(page: Path, html: str, files: Mapping[str, bytes | Iterable[Row]]) -> None:
+    """Rows become CSV files. What an earlier report left in the folder goes, and a user's own files stay."""
+    folder = folder_of(page)
+    with writing(folder):
+        present = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+        ours = set((folder / _LIST).read_text(errors="replace").split()) & present if _LIST in present else set()
+        if foreign := sorted(present & files.keys() - ours):
+            raise InputError(f"{folder / foreign[0]} was not written by a report. Move it, or give --out another name.")
+        _write(folder / _LIST, "\n".join(sorted(ours | files.keys())).encode())
+        for name, content in files.items():
+            _write(folder / name, content)
+        for name in ours - files.keys():
+            (folder / name).unlink()
+        _write(folder / _LIST, "\n".join(sorted(files)).encode())
+    _write(page, html.encode(errors="backslashreplace"))
+
+
+def _is_ours(page: Path) -> bool:
+    """An empty file has nothing to lose."""
+    if not page.is_file():
+        return False
+    with page.open("rb") as file:
+        head = file.read(1024)
+    return not head or _MARK in head
+
+
+def _write(path: Path, content: bytes | Iterable[Row]) -> None:
+    if not isinstance(content, bytes):
+        write_csv(content, path)
+        return
+    with new_file(path, overwrite=True) as file:
+        file.write(content)

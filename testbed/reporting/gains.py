@@ -12,7 +12,6 @@ from testbed.results.intervals import Counts, Gain, crossing, gain_at
 from testbed.results.rows import Results, Row
 
 TARGETS = (1e-4, 1e-3, 1e-2)
-"""Tried in turn where no target is given."""
 
 _MOST_SENTENCES = 6
 
@@ -49,31 +48,41 @@ class Comparison:
             return f"each {causes['OFDM']}"
         return ", and ".join(f"{name} {cause}" for name, cause in causes.items())
 
+    def row(self) -> Row:
+        gain = self.gain
+        return {
+            "curve": self.curve.marked_label,
+            "iteration": max(row["iteration"] for row in self.curve.rows),
+            "baseline": self.baseline.marked_label,
+            "target_ber": self.target_ber,
+            "ebn0_needed_db": self.needs_db(self.curve),
+            "baseline_ebn0_needed_db": self.needs_db(self.baseline),
+            "gain_db": gain and gain.value_db,
+            "gain_low_db": gain and gain.low_db,
+            "gain_high_db": gain and gain.high_db,
+        }
+
     def sentence(self) -> str:
-        target = f"BER {rate(self.target_ber)}"
+        target, label = f"BER {rate(self.target_ber)}", self.curve.marked_label
+        label += "," * ("," in label)
         if self.gain is None:
-            pair = f"{self.curve.label} against {self.baseline_name}"
-            return f"{pair}: the data does not reach a gain at {target} ({self.shortfall()})."
+            pair = f"{label} against {self.baseline_name}"
+            return f"{pair}: the data does not reach {target} on both curves ({self.shortfall()})."
         verb = "gains" if self.gain.value_db >= 0 else "loses"
         size = f"{abs(self.gain.value_db):.1f} dB {'over' if verb == 'gains' else 'to'} {self.baseline_name}"
         of_gain = "" if verb == "gains" else " of the gain"
-        label = self.curve.label + "," * ("," in self.curve.label)
         return f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()})."
 
 
 def gain_sentences(results: Results) -> list[str]:
     """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
-    pairs = list(_pairs(curves_of(results.rows)))
-    sentences = [_compare(results, *pair, TARGETS).sentence() for pair in pairs[:_MOST_SENTENCES]]
-    return sentences + [f"{len(pairs) - _MOST_SENTENCES} more gains are not shown."] * (len(pairs) > _MOST_SENTENCES)
+    found = list(pairs(curves_of(results.rows)))
+    sentences = [compare(results, *pair).sentence() for pair in found[:_MOST_SENTENCES]]
+    return sentences + [f"{len(found) - _MOST_SENTENCES} more gains are not shown."] * (len(found) > _MOST_SENTENCES)
 
 
-def comparisons(results: Results, curves: Sequence[Curve], target_ber: float | None = None) -> list[Comparison]:
-    """Each precoded curve among `curves`, whose rows are those of `results`, against each of its OFDM baselines."""
-    return [_compare(results, *pair, TARGETS if target_ber is None else (target_ber,)) for pair in _pairs(curves)]
-
-
-def _pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
+def pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
+    """Each precoded curve over Eb/N0, with each OFDM baseline that met the same captures or draws."""
     swept = [curve for curve in curves if curve.against_ebn0 and len(curve.rows) > 1]
     baselines = [(curve, curve.fixed) for curve in swept if curve.rows[0]["waveform"] == "ofdm"]
     for curve in swept:
@@ -84,11 +93,9 @@ def _pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
                     yield curve, baseline
 
 
-def _points(curve: Curve) -> list[tuple[object, int]]:
-    return [(row["point"][curve.key], row["frames"]) for row in curve.rows]
-
-
-def _compare(results: Results, curve: Curve, baseline: Curve, targets: Sequence[float]) -> Comparison:
+def compare(results: Results, curve: Curve, baseline: Curve, target_ber: float | None = None) -> Comparison:
+    """The curves' rows must be `results`' own. With no target, the first of `TARGETS` that both reach."""
+    targets = TARGETS if target_ber is None else (target_ber,)
     numbers = {id(row): number for number, row in enumerate(results.rows)}
 
     def counts(row: Row) -> Counts:
@@ -102,6 +109,10 @@ def _compare(results: Results, curve: Curve, baseline: Curve, targets: Sequence[
     return Comparison(curve, baseline, targets[0], None)
 
 
+def _points(curve: Curve) -> list[tuple[object, int]]:
+    return [(row["point"][curve.key], row["frames"]) for row in curve.rows]
+
+
 def _measured_db(curve: Curve) -> list[float]:
     return [math.nan if row["ebn0_measured_db"] is None else curve.place(row) for row in curve.rows]
 
@@ -112,4 +123,4 @@ def _miss(curve: Curve, target_ber: float) -> str:
         return "has fewer than two measured points"
     if min(rates) > target_ber:
         return "stays above it"
-    return "is below it throughout" if max(rates) < target_ber else "has no point with errors just below it"
+    return "is below it throughout" if max(rates) < target_ber else "passes it with too few errors to say where"

@@ -59,5 +59,10 @@ def rate(value: float) -> str:
     return f"{float(mantissa):g}e{int(power)}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def number(value: float | None, form: str = ".1f") -> str:
+    """A dash where nothing was measured."""
+    return "\N{EN DASH}" if value is None or math.isnan(value) else format(value, form).replace("inf", "∞")

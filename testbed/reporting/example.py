@@ -1,0 +1,85 @@
+"""The one capture that a report looks into, and the receiver's inner workings on it."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from captures import Capture, Decoding, Store
+from dsp.frame import FrameFormat, frame_format
+from testbed.campaign import Point, points
+from testbed.link import rate_ratio
+from testbed.offline.inspection import Inspected, inspect_block
+from testbed.offline.job import Job, is_counted
+from testbed.reporting.sources import Source
+from testbed.reporting.survey import whole_captures
+from testbed.reporting.words import settings
+from testbed.workers import on_one_thread
+
+_AS_GOOD_DB = 1.0
+
+
+@dataclass(frozen=True)
+class Example:
+    capture: Capture
+    point: Point
+    form: FrameFormat
+    frames: Inspected  # of a precoded waveform, if there is one
+
+    @property
+    def place(self) -> str:
+        """The capture, for a caption."""
+        clean = self.point.campaign.channel.ebn0_by == "noise"
+        values = {key: value for key, value in self.point.values.items() if not (clean and key == "channel.ebn0_db")}
+        facts = ", ".join(filter(None, (settings(values), "before noise is added" * clean)))
+        return f"capture {self.capture.index}" + f" ({facts})" * bool(facts)
+
+
+def best_point(source: Source) -> Point | None:
+    """The last of the points with about the highest Eb/N0; one with no noise at all only if there is no other."""
+    if source.campaign is None:
+        return None
+    grid = points(source.campaign)
+    levels = {_spelling(row["point"]): row["ebn0_measured_db"] for row in source.results.rows}
+    measured = [(level, point) for point in grid if (level := levels.get(_spelling(point.values))) is not None]
+    measured = [entry for entry in measured if math.isfinite(entry[0])] or measured
+    highest = max((level for level, _ in measured), default=0)
+    return [grid[0], *(point for level, point in measured if level >= highest - _AS_GOOD_DB)][-1]
+
+
+def inspect_example(source: Source, point: Point) -> Example | None:
+    """The point's first capture that has frames, whatever became of them. Raises DamageError."""
+    store, decoding = source.store, source.decoding
+    if store is None or decoding is None or "frames" not in decoding.tables:
+        return None
+    job = Job(store, campaign=source.campaign, profile=False)
+    job.profile = decoding.settings.get("profile")
+    condition = next(each for each in job.conditions if any(own.index == point.index for own in each.points))
+    if (first := _first_frame(store, decoding, condition.index if job.measured else None)) is None:
+        return None
+    capture, start = first
+    recipe = job.recipe(capture)
+    start = start / rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+    spans = job.spans(capture, recipe)
+    span = next((each for each in spans if each.stop > start + 4 * recipe.spec.slot_samples), spans[-1])
+    variant = recipe.variants[[own.index for own in condition.points].index(point.index)]
+    parts = on_one_thread(lambda: list(inspect_block(store, capture, recipe, span, variant, every_iteration=True)))
+    chosen = max(parts, key=lambda part: (part.waveform != "ofdm", len(part.starts)), default=None)
+    return chosen and Example(capture, point, frame_format(recipe.spec), chosen)
+
+
+def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tuple[Capture, float] | None:
+    """A campaign's capture is one block, so only a recording is searched for its first frame."""
+    if condition is not None:
+        own = (each for each in whole_captures(store) if each.metadata["point"] == condition and is_counted(each))
+        return next(((each, 0) for each in own if each.metadata.get("quality", {}).get("frames_found", 1)), None)
+    for batch in decoding.batches("frames", 2**16):
+        for at in np.flatnonzero(batch["status"] == "found")[:1]:
+            return store.capture(int(batch["capture"][at])), float(batch["start"][at])
+    return None
+
+
+def _spelling(values: dict[str, object]) -> str:
+    """The same for a point's values before and after they were stored."""
+    return json.dumps(values, default=str)

@@ -1,0 +1,86 @@
+"""What each pass through detector and decoder adds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from matplotlib.artist import Artist
+from matplotlib.ticker import MaxNLocator
+
+from testbed.reporting.blocks import Chart
+from testbed.reporting.canvas import add_legend, draw_intervals, line_style, panels, paper_style
+from testbed.reporting.curves import Curve
+from testbed.reporting.error_rates import MOST_CURVES, curve_figure
+from testbed.reporting.gains import Comparison, compare
+from testbed.reporting.sources import Source
+from testbed.reporting.words import rate, settings
+from testbed.results.rows import Results, Row
+
+_MOST_GAINS = 6
+_TITLE = "Gain by iteration"
+
+
+def iteration_chart(source: Source, gains: Sequence[Comparison]) -> Chart | None:
+    """The gain in dB where the data reaches one, or else the BER at one point."""
+    if max((row["iteration"] for row in source.results.rows), default=1) == 1:
+        return None
+    reached = [each for each in gains if each.gain][:_MOST_GAINS]
+    return _gain_chart(source.results, reached) if reached else _ber_chart(source)
+
+
+def _iterations(results: Results, rows: Sequence[Row]) -> list[list[Row]]:
+    """Each row with those of its earlier iterations, which stand right before it."""
+    places = {id(row): place for place, row in enumerate(results.rows)}
+    return [results.rows[places[id(row)] + 1 - row["iteration"] : places[id(row)] + 1] for row in rows]
+
+
+@paper_style()
+def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
+    figure, (axes,) = panels()
+    entries: list[tuple[Artist, str]] = []
+    rows, last = [], 1
+    for index, final in enumerate(gains):
+        curves = [replace(final.curve, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
+        steps = [compare(results, curve, final.baseline, final.target_ber) for curve in curves]
+        rows += [step.row() for step in steps]
+        last = max(last, len(steps))
+        x = [count + (index - (len(gains) - 1) / 2) * 0.05 for count in range(1, len(steps) + 1)]
+        found = [(g.value_db, g.low_db, g.high_db) if (g := step.gain) else (math.nan,) * 3 for step in steps]
+        values, lows, highs = zip(*found, strict=True)
+        (line,) = axes.plot(x, values, **line_style(index))
+        draw_intervals(axes, x, lows, highs, line.get_color())
+        entries.append((line, f"{final.curve.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"))
+    axes.axhline(0, color="0.4", linewidth=0.6)
+    axes.set(xlabel="Iteration", ylabel="Gain (dB)", xlim=(0.6, last + 0.4))
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    add_legend(figure, entries)
+    caption = (
+        "Each iteration against OFDM's last, with 95 % intervals. One that does not reach the BER is left out, and "
+        "an interval that the sweep does not bound runs off the edge."
+    )
+    return Chart("iterations", _TITLE, caption, figure, rows)
+
+
+def _ber_chart(source: Source) -> Chart | None:
+    """At the point with the lowest BER that has errors after the first iteration."""
+    curves = source.curves[:MOST_CURVES]
+    points = [own for own in _iterations(source.results, curves[0].rows) if own[0]["frames"] > own[0]["frames_lost"]]
+    if not points:
+        return None
+    chosen = min(points, key=lambda own: own[0]["ber"] or 1)[0]["point"]
+    values = {key: value for key, value in chosen.items() if key == curves[0].key}
+    drawn = [
+        Curve(curve.label, [row | {"point": {"Iteration": row["iteration"]}} for row in own], "Iteration")
+        for curve in curves
+        for own in _iterations(source.results, [row for row in curve.rows if row["point"] | values == row["point"]])
+    ]
+    rows = [
+        {"curve": curve.marked_label, "point": values}
+        | {k: row[k] for k in ("iteration", "ber", "ber_low", "ber_high")}
+        for curve in drawn
+        for row in curve.rows
+    ]
+    caption = (
+        f"The bit error rate after each iteration{' at ' if values else ''}{settings(values)}, with 95 % intervals."
+    )
+    return Chart("iterations", "Errors by iteration", caption, curve_figure(drawn), rows)

@@ -1,0 +1,163 @@
+"""The last section: where a source came from. Also what a reader must know before trusting its numbers."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from captures import DamageError, list_decodings
+from testbed.campaign import Campaign, points, to_dict
+from testbed.link import channel_profile
+from testbed.reporting.blocks import Section, facts_table
+from testbed.reporting.sources import Source
+from testbed.reporting.survey import Seen
+from testbed.reporting.words import counted, printable, quantity, setting, spelt
+
+_RADIOS = {
+    "loopback": "Simulated. No radio was used: the samples were computed on the loopback",
+    "emulated": "Emulated. The driver libraries were real, but the radios and the air between them were software",
+    "real": "Real radios. The signal crossed their converters and whatever lay between their ports",
+}
+
+
+def channel_statement(source: Source) -> str:
+    """Whether the channel was simulated, emulated, applied at the transmitter or real."""
+    campaign, kinds, store = source.campaign, source.survey.kinds, source.store
+    if not kinds or campaign is None:
+        imported = store is not None and not source.is_measured
+        text = (
+            "An imported recording. It does not say whether its channel was real."
+            if imported
+            else "Not known. Only the captures say whether the radios were real, and they cannot be read."
+        )
+    else:
+        text = " ".join(_RADIOS.get(kind, printable(kind)) + "." for kind in kinds)
+        fading = _fading(campaign)
+        if kinds == ["loopback"]:
+            text = text[:-1] + (f", with fading ({fading})." if fading else ", with no fading.")
+        elif store and store.metadata.get("command") == "record":
+            text += " Another program transmitted."
+            text += f" If it ran this campaign, fading ({fading}) was applied at the transmitter." * bool(fading)
+        elif fading:
+            text += f" Fading ({fading}) was computed and applied at the transmitter."
+    added = any(row["noise_added"] for row in source.results.rows)
+    return text + " Noise was added offline to reach each Eb/N0." * added
+
+
+def warn_of_gaps(source: Source) -> None:
+    """Say so where the numbers rest on less than the whole campaign."""
+    location, store, decoding = source.given.location, source.store, source.decoding
+    if damaged := source.survey.damaged:
+        source.warn(f"{location}: the records of {counted(damaged, 'capture')} are damaged. `otfs verify` lists them.")
+    if decoding and (skipped := decoding.metadata.get("damaged")):
+        source.warn(f"{location}: decoding {decoding.name} left out {counted(len(skipped), 'damaged capture')}.")
+    if (
+        decoding
+        and store
+        and (later := store.capture_count - decoding.metadata.get("captures", store.capture_count)) > 0
+    ):
+        source.warn(f"{location}: {counted(later, 'capture')} came after decoding {decoding.name}. Decode it again.")
+    outcomes = [event.get("outcome") for event in _events(source) if event.get("event") in ("start", "end")]
+    if source.is_measured and outcomes and outcomes[-1] != "finished":
+        source.warn(f"{location}: the campaign has not finished. `otfs run --resume` goes on with it.")
+
+
+def origin(source: Source) -> Section:
+    store, decoding, found = source.store, source.decoding, source.survey
+    metadata = store.metadata if store else {}
+    facts = {"Channel": channel_statement(source), "Calibration": _calibration(source)}
+    if store:
+        facts["Store"] = f"{printable(store.location)}, begun {_when(store.created_utc)}"
+        facts["Samples"] = f"{quantity(found.duration_s, 's', 3)} in {counted(found.captures, 'capture')}"
+    if imported := metadata.get("source"):
+        swapped = ", with I and Q swapped" * bool(imported.get("swap_iq"))
+        facts["Imported from"] = f"{spelt(imported.get('file'))} ({spelt(imported.get('format'))}){swapped}"
+    if decoding:
+        facts["Decoding"] = f"{decoding.name} in {printable(source.given.location)}, made {_when(decoding.time_utc)}"
+        if others := [name for name in list_decodings(source.given.location) if name != decoding.name]:
+            facts["Other decodings there"] = printable(", ".join(others))
+    for event in _events(source)[-10:]:
+        if "outcome" in event:
+            outcome = f"{spelt(event['outcome'])} {spelt(event.get('error', ''))}"
+            facts[f"Run ended {_when(event['time_utc'])}"] = outcome.strip()
+    notes = (source.campaign.metadata if source.campaign else {}) | {
+        name: value for event in _events(source) for name, value in (event.get("notes") or {}).items()
+    }
+    tables = {
+        "Origin": facts,
+        "Metadata": _spelt(notes),
+        "Radios": {printable(name, 80): _seen(name, seen) for name, seen in found.radio.items()},
+        "Settings as read back" if found.radio else "Settings": {n: _seen(n, s) for n, s in found.settings.items()},
+    }
+    section = Section(source.tagged("Provenance"), tables=[facts_table(*each) for each in tables.items() if each[1]])
+    folded = {"Campaign": _campaign(source.campaign) if source.campaign else {}, "Versions": _versions(source)}
+    section.tables += [facts_table(*each, folded=True) for each in folded.items() if each[1]]
+    return section
+
+
+def _fading(campaign: Campaign) -> str:
+    """The models and the largest Doppler shift, or nothing."""
+    fading = [
+        (point.campaign, profile) for point in points(campaign) if (profile := channel_profile(point.campaign)).fades
+    ]
+    if not fading:
+        return ""
+    models = ", ".join(dict.fromkeys(own.channel.model for own, _ in fading))
+    return f"{models}, Doppler up to {quantity(max(profile.max_doppler_hz for _, profile in fading), 'Hz', 3)}"
+
+
+def _events(source: Source) -> list[dict[str, Any]]:
+    with suppress(DamageError):
+        return source.store.events() if source.store else []
+    return []
+
+
+def _calibration(source: Source) -> str:
+    captured, decoded = source.store.metadata.get("profile") if source.store else None, source.settings.get("profile")
+    parts = ["The transmit waveform was predistorted with the store's profile."] if captured else []
+    if decoded:
+        parts.append(
+            f"The decoding corrects the samples with {'the same' if decoded == captured else 'its own'} profile."
+        )
+    elif captured and source.decoding:
+        parts.append("The decoding uses none.")
+    if captured and source.store and source.store.metadata.get("command") == "record":
+        parts[0] = "The store holds a profile."
+    return " ".join(parts) or ("None." if source.store else "None in the decoding.")
+
+
+def _campaign(campaign: Campaign) -> dict[str, str]:
+    flat = {}
+    for name, value in to_dict(campaign).items():
+        if name != "metadata":
+            flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}
+    return {
+        key: setting(key, value) if isinstance(value, float) else spelt(value)
+        for key, value in flat.items()
+        if value not in (None, []) and key not in campaign.sweep
+    }
+
+
+def _versions(source: Source) -> dict[str, str]:
+    captured = source.store.metadata.get("versions", {}) if source.store else {}
+    decoded = source.decoding.metadata.get("versions", {}) if source.decoding else {}
+    differing = {
+        name: f"{captured[name]} when stored, {version} when decoded"
+        for name, version in decoded.items()
+        if captured.get(name, version) != version
+    }
+    return _spelt(captured | decoded | differing)
+
+
+def _spelt(values: Mapping[str, Any]) -> dict[str, str]:
+    return {printable(str(name), 200): spelt(value) for name, value in values.items()}
+
+
+def _seen(name: str, seen: Seen) -> str:
+    if seen.more and seen.span:
+        return " to ".join(setting(name, end) for end in seen.span)
+    values = (setting(name, value) if isinstance(value, float) else spelt(value, 200) for value in seen.values)
+    return ", ".join(values) + ", and others" * seen.more
+
+
+def _when(time_utc: str) -> str:
+    return f"{printable(time_utc[:19]).replace('T', ' ')} UTC"

@@ -1,0 +1,57 @@
+"""The second section: why the answer is what it is, for one source."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from captures import DamageError
+from testbed.link import burst_for
+from testbed.reporting.blocks import Section
+from testbed.reporting.example import Example, best_point, inspect_example
+from testbed.reporting.gains import Comparison
+from testbed.reporting.history import history_chart, history_tables, read_history
+from testbed.reporting.iterations import iteration_chart
+from testbed.reporting.receiver_views import channel_charts, constellation_chart
+from testbed.reporting.sources import Source
+from testbed.reporting.spectra import peak_chart, spectra, spectrogram_chart, spectrum_chart
+
+
+def reasons(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Section:
+    """Without `samples`, what only depends on the store is left to another source that shares it."""
+    section = Section(source.tagged("Why" if source.curves else "The samples"))
+    point, example = best_point(source), None
+    section.charts += filter(None, [iteration_chart(source, gains)])
+    if point and source.curves:
+        with _unless_damaged(source):
+            example = inspect_example(source, point)
+    if example:
+        section.charts += [constellation_chart(example), *channel_charts(example)]
+    if samples:
+        with _unless_damaged(source):
+            _add_spectra(section, source, example)
+        section.charts += [peak_chart(burst_for(point.campaign))] if point else []
+    with _unless_damaged(source):
+        if history := read_history(source):
+            section.charts += [history_chart(source, history)] if len(history.columns["capture"]) > 1 else []
+            section.tables += history_tables(source, history)
+    return section
+
+
+def _add_spectra(section: Section, source: Source, example: Example | None) -> None:
+    capture = example.capture if example else source.survey.longest
+    if source.store is None or capture is None or not capture.samples:
+        return
+    place = example.place if example else f"capture {capture.index}"
+    if not source.is_measured and source.survey.captures == 1:
+        place = "the recording"
+    found = spectra(source.store, capture)
+    section.charts.append(spectrum_chart(found, capture, place))
+    if not (source.is_measured and example):
+        section.charts.append(spectrogram_chart(found, capture, place))
+
+
+@contextmanager
+def _unless_damaged(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except DamageError as error:
+        source.warn(f"{error} The figures that need it are left out; `otfs verify` lists all damage.")

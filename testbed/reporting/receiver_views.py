@@ -1,0 +1,113 @@
+"""What the receiver saw in the example capture: symbols, and the channel in both domains."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Complex, Real, power
+from testbed.reporting.blocks import Chart
+from testbed.reporting.canvas import COLOURS, panels, paper_style
+from testbed.reporting.example import Example
+from testbed.reporting.maps import Map, decibels, map_chart
+from testbed.reporting.words import counted, quantity
+
+_MOST_SYMBOLS = 3000
+_MOST_CELLS = 128  # along either axis of a map
+_CANCELLING = ("tf", "dd", "ep")
+_KAISER_BETA = 3.5  # keeps sidelobes below the delay-Doppler map's range
+
+
+@paper_style()
+def constellation_chart(example: Example) -> Chart:
+    frames, table = example.frames, example.point.campaign.receiver
+    detector = ["ep", *(name for name in table.detectors if name != "bound")][-1]
+    stages = {"Equalised": frames.last_symbols}
+    caption = "after the last iteration."
+    if frames.waveform != "ofdm" and detector in _CANCELLING and table.iterations > 1:
+        stages = {"Before cancellation": frames.first_symbols, "After cancellation": frames.last_symbols}
+        caption = f'in the first and the last of {table.iterations} iterations of "{detector}".'
+    size = frames.first_symbols.size
+    chosen = np.sort(np.random.default_rng(0).choice(size, min(size, _MOST_SYMBOLS), replace=False))
+    symbols = {title: np.nan_to_num(each.ravel()[chosen]) for title, each in stages.items()}
+    reach = float(np.clip(np.quantile(np.abs(next(iter(symbols.values())).real), 0.99) * 1.15, 1.5, 3))
+    figure, axes = panels(1, len(stages), height_in=1.36 if len(stages) > 1 else 2.1, gap_in=0.22)
+    alphabet = example.form.constellation.points
+    for panel, (title, own) in zip(axes, symbols.items(), strict=True):
+        panel.plot(own.real, own.imag, ".", color=COLOURS[0], markersize=1.5, markeredgewidth=0, alpha=0.55)
+        panel.plot(alphabet.real, alphabet.imag, "+", color="black", markersize=4 if len(alphabet) < 64 else 2)
+        panel.set(title=title, xlabel="In phase", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        panel.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1], ylabel="Quadrature")
+        panel.label_outer()
+    rows = (
+        {"stage": title.lower(), "in_phase": round(value.real, 5), "quadrature": round(value.imag, 5)}
+        for title, own in symbols.items()
+        for value in own.tolist()
+    )
+    caption = (
+        f"{len(chosen):,} data symbols from {counted(len(frames.starts), frames.waveform.upper() + ' frame')} of "
+        f"{example.place}, {caption} Crosses mark the alphabet."
+    )
+    return Chart("constellation", "Constellation", caption, figure, rows)
+
+
+def channel_charts(example: Example) -> list[Chart]:
+    form, campaign = example.form, example.point.campaign
+    rate_hz, known = campaign.radio.bandwidth_hz, campaign.receiver.csi == "perfect"
+    carriers = np.arange(form.carriers.min(), form.carriers.max() + 1)
+    times_s, frequencies_hz = form.symbol_times / rate_hz, carriers / form.spec.subcarriers * rate_hz
+    channel = _without_holes(example.frames.channel, form.carriers, carriers)
+    gains_db = decibels(power(channel[0]) / max(float(power(channel).mean()), 1e-30))
+    rows, columns = (slice(None, None, -(-size // _MOST_CELLS)) for size in gains_db.shape)
+    plane = Map(
+        ("Time", "time_us", times_s[rows] * 1e6),
+        ("Frequency", "frequency_hz", frequencies_hz[columns]),
+        ("Gain", "gain_db", gains_db[rows, columns]),
+        (max(min(float(gains_db.min()), -3), -25), max(float(gains_db.max()), 3)),
+    )
+
+    # As far as the prefix reaches, and three times as far as the estimator or the frame's length can tell.
+    delays_s = np.linspace(-1, 1, 97) * (form.spec.prefix + 4) / rate_hz * (1 if known else 0.75)
+    delays_s += known * form.spec.prefix / 2 / rate_hz
+    resolution_hz = rate_hz / (form.spec.symbols * form.spec.symbol_samples)
+    widest_hz = max(resolution_hz, campaign.receiver.max_doppler_hz or 0.01 * rate_hz / form.spec.subcarriers)
+    dopplers_hz = np.linspace(-1, 1, 49) * min(3 * widest_hz, rate_hz / form.spec.symbol_samples / 2)
+    spread = scattering(channel, times_s, frequencies_hz, delays_s, dopplers_hz)
+    spreading = Map(
+        ("Delay", "delay_us", delays_s * 1e6),
+        ("Doppler shift", "doppler_hz", dopplers_hz),
+        ("Power", "power_db", decibels(spread / max(float(spread.max()), 1e-30))),
+        (-25, 0),
+    )
+    whose = "The true channel" if known else "The receiver's last estimate"
+    return [
+        map_chart(
+            "channel-time-frequency",
+            "Channel in time and frequency",
+            f"{whose} for the first frame of {example.place}, relative to the mean power of all its frames.",
+            plane,
+        ),
+        map_chart(
+            "channel-delay-doppler",
+            "Channel in delay and Doppler",
+            f"The mean over {counted(len(channel), 'frame')} of that capture, relative to its peak. A frame resolves "
+            f"only about {quantity(resolution_hz, 'Hz', 2)} and {1e6 / np.ptp(frequencies_hz):.2g} µs, so even one "
+            "steady path is that wide." + " Delays count from the receiver's timing, amid the paths." * (not known),
+            spreading,
+        ),
+    ]
+
+
+def scattering(channel: Complex, times_s: Real, frequencies_hz: Real, delays_s: Real, dopplers_hz: Real) -> Real:
+    """Mean power [delays, Dopplers] of channels [frames, symbols, subcarriers].
+
+    A path exp(j 2 pi (doppler t - delay f)) peaks at its own delay and Doppler shift.
+    """
+    to_doppler = np.exp(-2j * np.pi * np.outer(dopplers_hz, times_s)) * np.kaiser(len(times_s), _KAISER_BETA)
+    to_delay = np.exp(2j * np.pi * np.outer(delays_s, frequencies_hz)) * np.kaiser(len(frequencies_hz), _KAISER_BETA)
+    return np.mean([np.abs(to_delay @ (to_doppler @ frame).T) ** 2 for frame in channel], axis=0)
+
+
+def _without_holes(channel: Complex, carriers: NDArray[np.integer], every: NDArray[np.integer]) -> Complex:
+    """The empty DC cell takes the mean of its neighbours."""
+    order = np.argsort(carriers)
+    below, above = np.searchsorted(carriers[order], every, "right") - 1, np.searchsorted(carriers[order], every)
+    return (channel[..., order[below]] + channel[..., order[above]]) / 2

@@ -1,0 +1,119 @@
+"""The commands that make a result again, and the campaign files and profiles that they need."""
+
+import json
+import os
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from captures import list_decodings
+from testbed.campaign import Campaign, load_campaign
+from testbed.campaign.keys import KEYS, TABLES, value_of, with_values
+from testbed.campaign.template import _assignment, _spelled
+from testbed.reporting.blocks import Commands, Section
+from testbed.reporting.sources import Source
+
+
+def command(*words: str) -> str:
+    return shlex.join(("otfs", *words))
+
+
+def seen_from(folder: Path, location: str | Path) -> str:
+    """A location as a command that runs in `folder` must write it."""
+    if "://" in str(location):
+        return str(location)
+    path = os.path.relpath(Path(location).resolve(), folder.resolve())
+    return f"./{path}" if path.startswith("-") else path
+
+
+def decode_advice(source: Source) -> str:
+    """What to do about a store that has no decoding."""
+    location = source.given.location
+    decode = command("decode", f"./{location}" if location.startswith("-") else location)
+    if source.campaign:
+        return f"{location} is not decoded, so it has no error rates yet. Run `{decode}`, then report again."
+    return (
+        f"{location} is not decoded. For 802.11 packets run `{decode} --waveform dot11`; for a campaign's frames, "
+        f"`{decode} --campaign FILE`. Then report again."
+    )
+
+
+def add_commands(section: Section, source: Source, folder: Path) -> None:
+    """`folder` is that of the report's files. The commands run in the folder above it, beside the page."""
+    store, metadata = source.store, source.store.metadata if source.store else {}
+
+    def kept(name: str, text: str) -> str:
+        section.files[name] = text
+        return seen_from(folder.parent, folder / f"{source.prefix}{name}")
+
+    options: list[str] = []
+    if source.has_packets:
+        given = {name: source.settings[f"{name}_hz"] for name in ("bandwidth", "offset")}
+        options = ["--waveform", "dot11", *(f"--{name}={hz!r}" for name, hz in given.items() if hz is not None)]
+    elif source.decoding and source.campaign:
+        profile = source.settings.get("profile")
+        options = ["--campaign", kept("decoding.toml", campaign_toml(source.campaign, None))]
+        options += ["--profile", kept("decoding-profile.json", _json(profile))] if profile else ["--no-profile"]
+    if source.decoding:
+        skip = ["--skip-damaged"] * bool(source.decoding.metadata.get("damaged"))
+        samples = seen_from(folder.parent, store.location if store else source.decoding.metadata["store"])
+        line = command("decode", samples, *options, *skip, "--out", f"{source.prefix}decoded-again")
+        section.commands.append(Commands("Decode the stored samples again", [line]))
+    if source.is_measured:
+        profile, out = metadata.get("profile"), f"{source.prefix}measured-again.zarr"
+        if profile:
+            kept("profile.json", _json(profile))
+        text = campaign_toml(load_campaign(metadata["campaign"]), profile and f"{source.prefix}profile.json")
+        file = kept("campaign.toml", text)
+        as_captured = all(source.settings.get(key) == metadata.get(key) for key in ("campaign", "profile"))
+        changed = bool(source.decoding) and not as_captured
+        lines = [command(metadata.get("command", "run"), file, "--out", out, *["--no-decode"] * changed)]
+        if metadata.get("command") == "record":
+            lines.insert(0, command("transmit", file) + "  # on the other computer")
+        lines += [command("decode", out, *options)] * changed
+        section.commands.append(Commands(_measure_title(source.survey.kinds), lines))
+
+
+def report_command(sources: Sequence[Source], page: Path, target_ber: float | None, simulated: bool) -> Commands:
+    lenders = [each.store for each in sources if each.store and not list_decodings(each.store.location)]
+    stores = dict.fromkeys(seen_from(page.parent, each.location) for each in (*(s.given for s in sources), *lenders))
+    names = dict.fromkeys(f"--decoding={each.decoding.name}" for each in sources if each.decoding)
+    options = [f"--target-ber={target_ber!r}"] * (target_ber is not None) + ["--simulated"] * simulated
+    line = command("report", *stores, *names, *options, "--out", seen_from(page.parent, page))
+    return Commands("Write this page again", [line])
+
+
+def campaign_toml(campaign: Campaign, profile: str | None) -> str:
+    """Every key that is set, defaults included. `profile` is a file beside it."""
+    campaign = with_values(campaign, {"radio.profile": profile})
+    tables: dict[str, dict[str, Any]] = {name: {} for name in ("", *TABLES)}
+    for key, field in KEYS.items():
+        if (value := value_of(campaign, key)) is not None or field.default is not None:
+            table, _, name = key.rpartition(".")
+            tables[table][name] = _spelled(key, value)
+    tables["sweep"] = {key: [_spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
+    tables["metadata"] = _without_nulls(campaign.metadata)
+    blocks = [
+        "\n".join([f"[{name}]"] * bool(name) + [_assignment(*entry) for entry in entries.items()])
+        for name, entries in tables.items()
+        if entries
+    ]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _measure_title(kinds: Sequence[str]) -> str:
+    if "real" in kinds:
+        return "Measure again (this transmits)"
+    return "Measure again, with the emulator serving as it did" if "emulated" in kinds else "Measure again"
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has none."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value if item is not None] if isinstance(value, list) else value
+
+
+def _json(profile: Any) -> str:
+    return json.dumps(profile, indent=1) + "\n"

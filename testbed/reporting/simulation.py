@@ -1,0 +1,44 @@
+"""The simulated curves for a decoding's own settings."""
+
+import math
+import statistics
+from dataclasses import replace
+
+from testbed.campaign import Campaign, load_campaign, to_dict
+from testbed.offline.frames import Progress
+from testbed.reporting.curves import LEVEL_KEYS, Curve, curves_of
+from testbed.reporting.sources import Source
+from testbed.simulation.monte_carlo import simulate
+
+_EBN0_KEY = LEVEL_KEYS[0]
+
+
+def simulated_curves(source: Source, workers: int | None, progress: Progress | None) -> list[Curve]:
+    """Each has the label of the measured curve that it belongs to."""
+    campaign = source.campaign and source.curves and _at_its_levels(source.campaign, source.curves)
+    if not campaign:
+        source.warn(f"{source.given.location} has no frames with a known Eb/N0, so nothing is simulated for it.")
+        return []
+    simulated = curves_of(simulate(campaign, workers=workers, progress=progress).rows)
+    return [
+        replace(curve, label=measured.label, simulated=True)
+        for measured in source.curves
+        for curve in simulated
+        if all(curve.rows[0][name] == measured.rows[0][name] for name in ("waveform", "detector"))
+        and all(measured.fixed.get(key, value) == value for key, value in curve.fixed.items())
+    ]
+
+
+def _at_its_levels(campaign: Campaign, curves: list[Curve]) -> Campaign | None:
+    """Where gains made the Eb/N0, the simulation takes it as measured."""
+    rows = [row for curve in curves for row in curve.rows]
+    if all(row["ebn0_db"] is not None for row in rows) and not set(LEVEL_KEYS[1:]) & set(campaign.sweep):
+        return campaign
+    levels = sorted({round(row["ebn0_measured_db"], 1) for row in rows if row["ebn0_measured_db"] is not None})
+    if not levels:
+        return None
+    if not curves[0].against_ebn0 or curves[0].key is None:
+        levels = [statistics.median_low(levels)]
+    sweep = {key: values for key, values in to_dict(campaign)["sweep"].items() if key not in LEVEL_KEYS}
+    sweep[_EBN0_KEY] = list(dict.fromkeys(level if level < 300 else math.inf for level in levels))
+    return load_campaign(to_dict(campaign) | {"sweep": sweep})

@@ -1,0 +1,150 @@
+"""What a report is about: decodings, each with the store of its samples where that can still be found."""
+
+import functools
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from captures import CapturesError, Decoding, Store, list_decodings, read_decoding
+from testbed.campaign import Campaign, load_campaign
+from testbed.errors import InputError, OtfsError
+from testbed.reporting.curves import Curve, curves_of
+from testbed.reporting.survey import Survey, survey
+from testbed.reporting.words import printable
+from testbed.results.rows import Results
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Source:
+    """`given` is what the user named: a store or a results folder. `store` holds the samples."""
+
+    given: Store
+    store: Store | None
+    decoding: Decoding | None
+    tag: str = ""  # tells it from the report's other sources, if there are any
+    prefix: str = ""  # of its files' names
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return printable(stem_of(self.given.location), 80)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.decoding.settings if self.decoding else {}
+
+    @property
+    def has_packets(self) -> bool:
+        return self.decoding is not None and self.decoding.metadata.get("kind") == "packets"
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the samples are known to be a campaign's own."""
+        return self.store is not None and self.store.metadata.get("kind") == "campaign"
+
+    @functools.cached_property
+    def campaign(self) -> Campaign | None:
+        """As decoded, or else as captured."""
+        stored = (self.settings if self.decoding else self.given.metadata).get("campaign")
+        return None if stored is None else load_campaign(stored)
+
+    @functools.cached_property
+    def results(self) -> Results:
+        if self.decoding is None or "rows" not in self.decoding.metadata:
+            return Results([])
+        return Results(self.decoding.metadata["rows"], _units=self.decoding.table("units"))
+
+    @functools.cached_property
+    def curves(self) -> list[Curve]:
+        return curves_of(self.results.rows, self.tag)
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        return survey(self.store) if self.store else Survey()
+
+    def tagged(self, text: str) -> str:
+        return f"{text}: {self.tag}" if self.tag else text
+
+    def warn(self, sentence: str) -> None:
+        """Tell the user now, and the page's readers."""
+        if sentence not in self.notes:
+            logger.warning(sentence)
+            self.notes.append(sentence)
+
+
+def stem_of(location: str) -> str:
+    """A store's short name: "demo" for results/demo.zarr."""
+    path = Path(location)
+    name = path.name if path.name not in ("", "..") else path.resolve().name
+    return name.removesuffix(".zip").removesuffix(".zarr") or "store"
+
+
+def open_sources(locations: Sequence[str | Path], names: Sequence[str]) -> list[Source]:
+    """The decodings of these names in each store or results folder; its newest, if it has none of them."""
+    stores = list({_identity(store): store for store in map(Store.open, locations)}.values())
+    held = [list_decodings(store.location) for store in stores]
+    for name in names:
+        if not any(name in own for own in held):
+            known = ", ".join(dict.fromkeys(each for own in held for each in own))
+            raise InputError(
+                f"--decoding {name!r} is not in {' or '.join(store.location for store in stores)}. "
+                + (f"The decodings there are: {known}." if known else "Nothing there is decoded; see `otfs decode`.")
+            )
+    sources = []
+    for store, own in zip(stores, held, strict=True):
+        chosen = [name for name in dict.fromkeys(names) if name in own]
+        sources += [_decoded(store, read_decoding(store.location, name), stores) for name in chosen or own[-1:]]
+        if names and own and not chosen:
+            sources[-1].warn(f"{store.location} has no decoding of those names, so its newest is shown, {own[-1]}.")
+        if not own and not store.capture_count:
+            raise InputError(f"{store.location} holds no captures and no decoding, so there is nothing to report.")
+        if not own:
+            sources.append(Source(store, store, None))
+    # A store that was named only to lend its samples to a results folder is no source of its own.
+    lent = {source.store.created_utc for source in sources if source.store and source.decoding}
+    sources = [source for source in sources if source.decoding or source.given.created_utc not in lent]
+    _tell_apart(sources)
+    return sources
+
+
+def _identity(store: Store) -> str:
+    return store.location if "://" in store.location else str(Path(store.location).resolve())
+
+
+def _decoded(given: Store, decoding: Decoding, named: Sequence[Store]) -> Source:
+    origin, created = decoding.metadata.get("store", ""), decoding.settings.get("store_created_utc")
+    found = (store for store in _candidates(given, origin, named) if store.created_utc == created)
+    source = Source(given, next(found, None), decoding)
+    if source.store is None:
+        source.warn(
+            f"The samples of {given.location} were in {origin}, which is gone, damaged or replaced. Figures and facts "
+            "that need them are left out. If the store has moved, name it too."
+        )
+    return source
+
+
+def _candidates(given: Store, origin: str, named: Sequence[Store]) -> Iterator[Store]:
+    yield given
+    yield from named
+    for location in (origin, Path(given.location).absolute().parent / Path(origin).name):
+        with suppress(CapturesError, OtfsError, OSError):
+            yield Store.open(location)
+
+
+def _tell_apart(sources: Sequence[Source]) -> None:
+    """By the store's name, the decoding's, or both; by a number where those agree."""
+    if len(sources) < 2:
+        return
+    for number, source in enumerate(sources, 1):
+        siblings = sum(other.given is source.given for other in sources)
+        parts = [source.name] * (siblings < len(sources))
+        parts += [source.decoding.name] if source.decoding and siblings > 1 else []
+        source.tag, source.prefix = printable(" ".join(parts), 40), f"{number}-"
+    if len({source.tag for source in sources}) < len(sources):
+        for number, source in enumerate(sources, 1):
+            source.tag += f" ({number})"
