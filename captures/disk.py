@@ -4,11 +4,13 @@ import errno
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 from captures.errors import DiskError, StoreError
 
+_SYNCS_AT_ONCE = 16
 _WRONG_PLACE = {errno.EROFS, errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 
 
@@ -20,7 +22,7 @@ def writing(place: Path) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise DiskError(
-                f"{place}: the disk is full. What was committed before is safe; make room and go on."
+                f"{place}: the disk is full. Nothing that was there is lost; make room and try again."
             ) from error
         reason = error.strerror or error
         if error.errno in _WRONG_PLACE:
@@ -43,11 +45,10 @@ def sync(path: Path | str) -> None:
 
 
 def sync_tree(folder: Path) -> None:
-    """Sync everything under `folder`. Done after all the writing, it costs about one journal commit."""
-    for parent, _, names in os.walk(folder, topdown=False):
-        for name in names:
-            sync(f"{parent}/{name}")
-        sync(parent)
+    """Sync everything under `folder`. Asked for all at once, the syncs share the disk's flushes."""
+    paths = [f"{parent}/{name}" for parent, _, names in os.walk(folder) for name in (*names, ".")]
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+        list(pool.map(sync, paths))
 
 
 def move(source: Path, target: Path) -> None:

@@ -11,6 +11,7 @@ from testbed._version import VERSION as __version__
 from testbed.errors import InputError, OtfsError, RadioError
 
 if TYPE_CHECKING:
+    from testbed.calibrating import calibrate
     from testbed.campaign import Campaign, load_campaign
     from testbed.exchange import describe_store, export_store, import_recording, verify_store
     from testbed.measure.running import run
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from testbed.simulation.monte_carlo import simulate
 
 _HOMES = {
+    "calibrating": ("calibrate",),
     "campaign": ("Campaign", "load_campaign"),
     "exchange": ("describe_store", "export_store", "import_recording", "verify_store"),
     "measure.running": ("run",),
@@ -38,6 +40,7 @@ __all__ = [
     "RadioError",
     "Results",
     "__version__",
+    "calibrate",
     "decode",
     "describe_store",
     "export_store",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def frame_spec(campaign: Campaign) -> FrameSpec:
     gap = max(240, 3 * symbol_samples) if frame.gap is None else frame.gap
     round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
     round_samples *= campaign.radio.oversampling
-    worked_out = {
+    worked_out: dict[str, Any] = {
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
         "gap": gap,

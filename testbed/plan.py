@@ -20,6 +20,9 @@ from testbed.link import channel_profile, format_for
 logger = logging.getLogger(__name__)
 
 MAX_CHANNEL_UNKNOWNS = 4000
+PERFECT_WITH_PROFILE = (
+    'receiver.csi = "perfect" knows the channel, but not what a calibration profile does to it. Drop one.'
+)
 _DOPPLER_SHARE = 0.01  # of the subcarrier spacing: the paper's epsilon
 
 
@@ -85,6 +88,8 @@ def check(planned: list[Condition]) -> None:
         form = format_for(condition.campaign)
         for point in condition.points:
             check_receiver(point.campaign, form)
+            if point.campaign.radio.profile and point.campaign.receiver.csi == "perfect":
+                raise InputError(PERFECT_WITH_PROFILE)
             _warn_of_assumptions(point.campaign, form)
 
 
@@ -117,16 +122,16 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
     prefix_us, assumed_us = (samples / bandwidth_hz * 1e6 for samples in (spec.prefix, settings.max_delay))
     if delay_us > prefix_us * (1 + 1e-6):
         logger.warning(
-            f"The channel and its filters last {delay_us:.3g} us, longer than the prefix of {prefix_us:.3g} us. Symbols "
-            "interfere, which the paper's model and these receivers leave out. "
+            f"The channel and its filters last {delay_us:.3g} us, longer than the prefix of {prefix_us:.3g} us. "
+            "Symbols interfere, which the paper's model and these receivers leave out. "
             f"frame.prefix = {math.ceil(np.round(profile.max_delay_s * bandwidth_hz, 6))} would cover it."
         )
     elif estimates and delay_us > assumed_us * (1 + 1e-6):
         logger.warning(f"The channel lasts {delay_us:.3g} us, but receiver.max_delay_s allows for {assumed_us:.3g} us.")
     if doppler_hz > _DOPPLER_SHARE * spacing_hz:
         logger.warning(
-            f"The Doppler shift of {doppler_hz:.0f} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier spacing "
-            f"of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out."
+            f"The Doppler shift of {doppler_hz:.0f} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier "
+            f"spacing of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out."
         )
     assumed_hz = settings.max_doppler * bandwidth_hz
     if estimates and doppler_hz > assumed_hz + DOPPLER_MARGIN * spacing_hz:

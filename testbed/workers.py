@@ -86,7 +86,7 @@ class _OnOneThread(Generic[Task, Result]):
 
 def on_one_thread(function: Callable[[], Result]) -> Result:
     """Call a function under the limit that tasks run under."""
-    return _OnOneThread(lambda _: function())(None)
+    return _OnOneThread[None, Result](lambda _: function())(None)
 
 
 def _cores() -> int:

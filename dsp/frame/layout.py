@@ -96,7 +96,7 @@ def build_layout(spec: FrameSpec, waveform: str) -> Layout:
     pilot_cells = _scatter(0 if embeds else overhead, *shape)
     pilots = np.zeros(shape, np.complex64)
     pilots.flat[pilot_cells] = seeded_phases(spec.seed, "pilots", len(pilot_cells))
-    data_cells = np.delete(np.arange(math.prod(shape)), pilot_cells)
+    data_cells: Integers = np.delete(np.arange(math.prod(shape)), pilot_cells)
     data_cells = data_cells.reshape((-1, shape[1]) if spec.pilots == "dd" else (shape[0], -1))
     embedded = np.zeros((guard_rows(spec) if embeds else 0, data_cells.shape[1]), np.complex64)
     if embeds:

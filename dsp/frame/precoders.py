@@ -18,7 +18,7 @@ class Precoder(NamedTuple):
 
 
 def dsft(symbols: Complex) -> Complex:
-    """x[m, q] = sum d[n, p] exp(j 2 pi (m n / M - q p / N)) / sqrt(M N): Doppler n to time m, delay p to frequency q."""
+    """x[m, q] = sum d[n, p] exp(j 2 pi (m n / M - q p / N)) / sqrt(M N), from Doppler n and delay p."""
     return scipy.fft.ifft(scipy.fft.fft(symbols, axis=-1, norm="ortho"), axis=-2, norm="ortho", overwrite_x=True)
 
 

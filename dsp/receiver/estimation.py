@@ -29,8 +29,8 @@ class Estimate:
 def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> Estimate:
     space = channel_subspace(form, settings, seen.signal / float(seen.disturbance.min()))
     if layout.embedded.size:
-        channel, error = estimate_embedded(form, layout, seen, space)
-        return Estimate(channel, np.full(len(channel), error, np.float32))
+        channel, mean_error = estimate_embedded(form, layout, seen, space)
+        return Estimate(channel, np.full(len(channel), mean_error, np.float32))
     known = layout.pilots * form.window
     prior, head_start = _before_the_frame(space, seen)
     covariance = np.linalg.inv(space.weighted_gram(power(known) / seen.disturbance).real + prior)
@@ -53,11 +53,11 @@ def estimate_from_symbols(
 ) -> Estimate:
     """Estimate again, with soft symbols (mean, variance) as pilots. What is unsure in them counts as noise."""
     mean, variance = symbols
-    known = layout.fill(mean) * form.window
+    known: Complex = layout.fill(mean) * form.window
     unsure = np.zeros((len(mean), layout.pilots.size), np.float32)
     spread_out = variance.mean(axis=1, keepdims=True) * layout.data_share
     unsure[:, layout.data_cells.ravel()] = variance if layout.waveform == "ofdm" else spread_out
-    noise = seen.disturbance + unsure.reshape(known.shape) * form.window**2 * power(last.channel)
+    noise: Real = seen.disturbance + unsure.reshape(known.shape) * form.window**2 * power(last.channel)
     phase = None
     if seen.phase_step:
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
@@ -78,11 +78,11 @@ def estimate_from_symbols(
     return Estimate(space.expand(coefficients.view(np.complex128)[..., 0]), error, phase)
 
 
-def _before_the_frame(space: Subspace, seen: Observation) -> tuple[Real, Complex | float]:
+def _before_the_frame(space: Subspace, seen: Observation) -> tuple[Real, Complex]:
     """The terms of the normal equations that come from the prior and the preamble. Phase noise rules the latter out."""
     prior = np.eye(space.size) / seen.signal
     if seen.phase_step or not len(space.training):
-        return prior, 0.0
+        return prior, np.zeros(space.size, np.complex64)
     preamble = space.preamble
     weights = np.broadcast_to(1 / seen.disturbance, seen.training.shape[1:])
     return prior + preamble.weighted_gram(weights).real, preamble.project(seen.training * weights)

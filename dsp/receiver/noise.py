@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Integers, Real, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimation import estimate_from_pilots
 from dsp.receiver.observation import Observation, ReceiverSettings
@@ -77,7 +77,7 @@ def _excess(residual: Complex, noise: Real, free: Real) -> float:
     return excess / float(free.sum()) if excess > chance else 0.0
 
 
-def _phase_step(form: FrameFormat, symbols: Real, fit: Complex, residual: Complex, space: Subspace) -> float:
+def _phase_step(form: FrameFormat, symbols: Integers, fit: Complex, residual: Complex, space: Subspace) -> float:
     """Noise moves a symbol's pilots along and across their phase alike; phase noise only across."""
     firsts = np.flatnonzero(np.diff(symbols, prepend=-1))
     moved, strength = (

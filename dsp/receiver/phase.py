@@ -15,7 +15,7 @@ def track_phase(received: Complex, expected: Complex, noise: Real, last: Real | 
     measured = np.angle(np.sum(unturn(received, last) * expected.conj() / noise, axis=-1))
     if last is not None:
         measured += last
-    precision = 2 * np.sum(power(expected) / noise, axis=-1, dtype=np.float64) + 1e-6
+    precision = 2 * (power(expected) / noise).sum(axis=-1).astype(np.float64) + 1e-6
     identity = np.eye(received.shape[1])
     steps = np.diff(identity, axis=0)
     system = precision[..., None] * identity + steps.T @ steps / step

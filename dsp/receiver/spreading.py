@@ -17,8 +17,7 @@ def strongest_taps(spreading: Complex, count: int | None) -> Complex:
 
 def convolve(spreading: Complex, symbols: Complex) -> Complex:
     """G d: the sum over taps (a, b) of spreading[a, b] symbols[n - a, p - b]. Taps that are zero cost nothing."""
-    taps, real, imag = (np.ascontiguousarray(part) for part in (spreading, symbols.real, symbols.imag))
-    return _convolve(taps, real, imag).reshape(symbols.shape)
+    return _convolve(np.ascontiguousarray(spreading), symbols.real.copy(), symbols.imag.copy()).reshape(symbols.shape)
 
 
 def correlate(spreading: Complex, received: Complex) -> Complex:

@@ -56,7 +56,7 @@ class Subspace:
         return (time @ narrow.reshape(len(coefficients), time.shape[1], -1).view(np.float32)).view(np.complex64)
 
     def gram(self, time_grams: Real | Complex) -> Real | Complex:
-        """The basis' Gram matrix [..., size, size], given that of `time` on each carrier [..., dims, dims, carriers]."""
+        """The Gram matrix [..., size, size], given that of `time` on each carrier [..., dims, dims, carriers]."""
         blocks = (time_grams[..., None, :] * self.frequency.T) @ self.frequency
         return blocks.swapaxes(-3, -2).reshape(*time_grams.shape[:-3], self.size, self.size)
 

@@ -25,8 +25,8 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Measure the radios' offsets, images, DC, response, noise and compression, and write a profile."""
-    from testbed.calibrate import calibrate as run
-    from testbed.calibrate import figure_path
+    from testbed.calibrating import calibrate as run
+    from testbed.calibrating import figure_path
     from testbed.campaign import load_campaign
 
     loaded = load_campaign(campaign, overrides or ())

@@ -65,7 +65,8 @@ def transmit(
         if as_json:
             print_json(settings)
         note(
-            f"Transmitting at {settings['carrier_hz'] / 1e6:g} MHz with a gain of {settings['tx_gain_db']:g} dB. Ctrl-C stops it."
+            f"Transmitting at {settings['carrier_hz'] / 1e6:g} MHz with a gain of {settings['tx_gain_db']:g} dB. "
+            "Ctrl-C stops it."
         )
 
     loaded = load_campaign(campaign, overrides or ())

@@ -19,6 +19,7 @@ from typing import Any, TextIO
 from rich.cells import cell_len
 
 _PLAIN_LINE_INTERVAL_S = 5.0
+_ITEMS_AT_ONCE = 1024
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMBER = re.compile(r"[<>~\[(]?\s*[-+]?(\.?\d|inf\b|nan\b).*|-?")
 
@@ -32,10 +33,18 @@ def print_json(result: Mapping[str, Any]) -> None:
     print_text(json.dumps(_strict(result), allow_nan=False))
 
 
-def print_text(text: str = "") -> None:
+def print_json_list(name: str, items: Sequence[Mapping[str, Any]], rest: Mapping[str, Any]) -> None:
+    """`print_json({name: items} | rest)`, without holding a long list in memory."""
+    print_text(f"{{{json.dumps(name)}: [", end="")
+    for first in range(0, len(items), _ITEMS_AT_ONCE):
+        print_text(", " * bool(first) + json.dumps(_strict(items[first : first + _ITEMS_AT_ONCE]))[1:-1], end="")
+    print_text("], " + json.dumps(_strict(rest))[1:])
+
+
+def print_text(text: str = "", end: str = "\n") -> None:
     """Lines of the result, never wrapped."""
     try:
-        _write(text, sys.stdout)
+        _write(text, sys.stdout, end)
     except BrokenPipeError:
         raise ClosedOutput from None
 
@@ -159,10 +168,10 @@ def _strict(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def _write(text: str, stream: TextIO) -> None:
+def _write(text: str, stream: TextIO, end: str = "\n") -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     try:
-        print(_visible(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+        print(_visible(text).encode(encoding, "backslashreplace").decode(encoding), end=end, file=stream, flush=True)
     except OSError:
         # Closed or full. Python would complain again on exit, when it flushes what is left.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

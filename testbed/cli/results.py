@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from testbed.cli.output import print_json, print_table, print_text
+from testbed.cli.output import print_json_list, print_table, print_text
 
 if TYPE_CHECKING:
     from testbed.results.rows import Results
+
+_MOST_PACKETS = 2000
 
 
 def beside(store: str | Path, ending: str) -> Path:
@@ -19,8 +21,8 @@ def beside(store: str | Path, ending: str) -> Path:
 
 def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
     if as_json:
-        found = {"rows": results.rows} if results.packets is None else {"packets": results.packets}
-        print_json(found | {"location": results.location, "decoding": results.decoding} | dict(files))
+        name, found = ("rows", results.rows) if results.packets is None else ("packets", results.packets)
+        print_json_list(name, found, {"location": results.location, "decoding": results.decoding, **files})
         return
     if results.packets:
         _show_packets(results.packets)
@@ -76,9 +78,11 @@ def _show_packets(packets: Sequence[Mapping[str, Any]]) -> None:
             p["length"],
             "ok" if p["fcs_ok"] else "bad",
         )
-        for p in packets
+        for p in packets[:_MOST_PACKETS]
     ]
     print_table(["capture", "start", "CFO (Hz)", "SNR (dB)", "Mbit/s", "bytes", "FCS"], lines)
+    if len(packets) > _MOST_PACKETS:
+        print_text("... --json and `otfs export --what rows` give them all.")
     print_text(f"\n{sum(packet['fcs_ok'] for packet in packets)} of {len(packets)} packets pass their FCS.")
 
 

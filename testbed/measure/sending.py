@@ -32,7 +32,7 @@ def transmit(
     duration_s: float | None = None,
     started: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
-    """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told the settings as read back."""
+    """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told what was set."""
     campaign = as_campaign(campaign, overrides)
     planned = checked_plan(campaign, receives=False)
     profile = _profile(campaign)

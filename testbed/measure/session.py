@@ -49,7 +49,7 @@ def capture(
         raise InputError(
             f"{path} is already a store. Go on with --resume, replace it with --overwrite, or choose another name."
         )
-    metadata = {
+    metadata: dict[str, Any] = {
         "kind": "campaign",
         "command": "run" if sends else "record",
         "campaign": to_dict(campaign),

@@ -60,6 +60,13 @@ def capture_samples(campaign: Campaign, rounds: int, ratio: float) -> int:
     return math.ceil((length * 1.001 + _SLACK) * ratio)
 
 
+def _interpolates(campaign: Campaign) -> bool:
+    delays = channel_profile(campaign).delays_s * campaign.radio.bandwidth_hz
+    return bool(
+        campaign.impairments.clock_ppm or campaign.radio.oversampling > 1 or not np.allclose(delays, delays.round())
+    )
+
+
 @dataclass
 class Station:
     """`settings` are as read back. With `sends` off, another computer transmits."""
@@ -85,8 +92,11 @@ class Station:
                 "the signal. Raise radio.oversampling, or choose a radio.bandwidth_hz that the radio can make."
             )
         if station.ratio != table.oversampling:
+            logger.warning(f"The radio runs at {rate_hz / 1e6:.7g} MS/s, not {asked_hz / 1e6:.7g}, so it is resampled.")
+        if campaign.frame.layout == "paper" and _interpolates(campaign):
             logger.warning(
-                f"The radio runs at {rate_hz / 1e6:.7g} MS/s, not {asked_hz / 1e6:.7g}, so the signal is resampled."
+                'frame.layout = "paper" has no guard bands, and resampling or a delay between samples weakens its edge '
+                'subcarriers by up to 0.4 dB of the whole. simulate.model = "cells" is exact.'
             )
         if profile is not None:
             info, gains = radio.describe(), (station.settings.tx_gain_db, station.settings.rx_gain_db)

@@ -38,7 +38,7 @@ def diagnose(front: Front, bandwidth_hz: float) -> str:
     for step in (*range(1, 8), *range(-7, 0)):
         if found := _anchors(samples * phasor(-step * _OFFSET_STEP * np.arange(len(samples))), form):
             offset_hz = (step * _OFFSET_STEP + float(np.median(found[0].cfo))) * bandwidth_hz
-            return f"a carrier offset of {offset_hz / 1e3:.0f} kHz, out of the receiver's range of {bandwidth_hz * 4e-5:.0f} kHz"
+            return f"a carrier offset of {offset_hz / 1e3:.0f} kHz, out of range (+-{bandwidth_hz * 4e-5:.0f} kHz)"
     if (clipped := clipped_share(front.samples)) > 0.01:
         return f"clipping: {clipped:.0%} of the samples are on a rail, so lower a gain"
     if len(front.preambles.start) >= 2:

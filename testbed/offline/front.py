@@ -81,7 +81,7 @@ class Front:
             self.recipe.bandwidth_hz,
         )
         spec, speed = form.spec, 1 + truth.clock_ppm * 1e-6
-        slots = np.arange((truth.start / ratio + len(self.samples) * speed) // spec.slot_samples + 1, dtype=int)
+        slots = np.arange(int((truth.start / ratio + len(self.samples) * speed) // spec.slot_samples) + 1)
         starts = (slots * spec.slot_samples - truth.start / ratio) / speed
         whole = is_whole(spec, starts, len(self.samples), 0)
         if not whole.any():

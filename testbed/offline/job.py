@@ -19,7 +19,7 @@ from testbed.errors import InputError
 from testbed.link import format_for, rate_ratio
 from testbed.offline.block import Span
 from testbed.offline.recipe import Recipe, Variant
-from testbed.plan import Condition, check_receiver, conditions, receivers
+from testbed.plan import PERFECT_WITH_PROFILE, Condition, check_receiver, conditions, receivers
 
 logger = logging.getLogger(__name__)
 
@@ -72,13 +72,17 @@ class Job:
         for condition in self.conditions:
             for point in condition.points:
                 check_receiver(point.campaign, format_for(point.campaign))
-        if profile is True and "radio.profile" in parse_overrides(overrides):
-            profile = self.campaign.radio.profile or False
-        elif profile is True and not self.measured and "profile" not in store.metadata:
+        if (profile is True and "radio.profile" in parse_overrides(overrides)) or (
+            profile is True and not self.measured and "profile" not in store.metadata
+        ):
             profile = self.campaign.radio.profile or False
         self.profile: dict[str, Any] | None = store.metadata.get("profile") if profile is True else None
         if not isinstance(profile, bool):
             self.profile = calibration.load_profile(profile).to_json()
+        if self.profile is not None and any(
+            p.campaign.receiver.csi == "perfect" for c in self.conditions for p in c.points
+        ):
+            raise InputError(PERFECT_WITH_PROFILE)
         self.added_noise: dict[int, float] = {}  # for each point
         self._specs: dict[str, FrameSpec] = {}
 

@@ -89,7 +89,7 @@ def count_errors(
     A frame that stopped early keeps its result in the later iterations. OFDM has one detector, which fills them all.
     """
     errors = np.zeros((len(numbers), len(receivers), receivers[0].iterations), np.int64)
-    payloads, firsts = sent.payloads[numbers], []
+    payloads, firsts = sent.payloads[numbers], list[Pass]()
     for index, settings in enumerate(receivers[:1] if waveform == "ofdm" else receivers):
         genie = sent.symbols[numbers] if settings.detector == "bound" and waveform != "ofdm" else None
         for iteration, result in enumerate(receive(sent.form, waveform, seen, settings, genie)):

@@ -11,6 +11,7 @@ from testbed.offline.destination import absolute, destination
 from testbed.offline.frames import Options
 from testbed.offline.packets import PacketBlock, decode_block, join_blocks, plan_blocks
 from testbed.offline.tables import Tables, as_columns
+from testbed.results.packets import Packets
 from testbed.results.rows import Results
 from testbed.workers import ordered_map
 
@@ -42,8 +43,9 @@ def decode_wifi(store: Store, bandwidth_hz: float | None, offset_hz: float | Non
 
     settings = {"waveform": "dot11", "bandwidth_hz": bandwidth_hz, "offset_hz": offset_hz}
     with destination(store, options.out, options.name, "dot11", settings) as kept:
-        packets = list(join_blocks(blocks, results()))
-        packets = [packet for packet in packets if packet["capture"] not in damaged]
+        packets = Packets(join_blocks(blocks, results()))
+        if damaged:
+            packets = Packets(packet for packet in packets if packet["capture"] not in damaged)
         tables, remaining = Tables(kept.writer), iter(packets)
         while some := list(itertools.islice(remaining, _ROWS_AT_ONCE)):
             tables.add("packets", as_columns(some))

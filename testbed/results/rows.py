@@ -25,7 +25,7 @@ class Results:
     rows: list[Row]
     decoding: str | None = None  # its name, where it was kept
     location: str | None = None  # the store or results folder that holds it
-    packets: list[Row] | None = None  # of an 802.11 decoding, which has no rows
+    packets: Sequence[Row] | None = None  # of an 802.11 decoding, which has no rows
     _units: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
 
 

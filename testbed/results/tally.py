@@ -86,11 +86,11 @@ class Tally:
         self.distortion += distortion * len(errors)
 
     def add_capture(self, schedule: Schedule, found: Found, *, simulated: bool, repeats: bool = False) -> Integers:
-        """Count a capture, and return its bit errors as `add_draws` takes them. A lost frame has half its bits wrong."""
+        """Count a capture; a lost frame has half its bits wrong. Returns the errors as `add_draws` takes them."""
         size = self._shape[0]
         counted = schedule.rounds >= 0
         sources = schedule.sources[counted]
-        errors = np.full((len(sources), *self._shape[1:]), self.form.payload_bits // 2, np.int64)
+        errors: Integers = np.full((len(sources), *self._shape[1:]), self.form.payload_bits // 2, np.int64)
         own = found.select(sources[sources >= 0])
         errors[sources >= 0] = own.errors
         errors = errors.reshape(-1, *self._shape)

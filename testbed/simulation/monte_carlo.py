@@ -29,7 +29,7 @@ class _Task:
     visit: tuple[int, int]  # condition and repetition
     campaign: Campaign
     variants: list[Receivers]
-    batches: list[tuple[Seed, int]]
+    batches: Sequence[tuple[Seed, int]]
 
 
 def simulate(

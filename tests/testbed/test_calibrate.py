@@ -10,8 +10,8 @@ from calibration import CalibrationError, correct, load_profile, predistort
 from dsp.arrays import complex_noise
 from dsp.channel import Impairments, Profile, Tap
 from testbed import decode, run
-from testbed.calibrate import calibrate
-from testbed.calibrate.procedure import measure
+from testbed.calibrating import calibrate
+from testbed.calibrating.procedure import measure
 from testbed.campaign import load_campaign
 from testbed.emulator import Emulator
 from testbed.errors import InputError, RadioError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from calibration import Profile
 from testbed import link
-from testbed.calibrate.figure import draw
-from testbed.calibrate.procedure import Step, measure
+from testbed.calibrating.figure import draw
+from testbed.calibrating.procedure import Step, measure
 from testbed.campaign import Campaign, load_campaign
 from testbed.errors import InputError
 from testbed.radios import open_radio

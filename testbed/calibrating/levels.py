@@ -10,7 +10,7 @@ from calibration.derive import decibels
 from calibration.images import image_in_noise
 from calibration.probe import Probe
 from calibration.reading import read_probe
-from testbed.calibrate.bench import Bench, is_clipped
+from testbed.calibrating.bench import Bench, is_clipped
 
 LEAST_BACKOFF_DB = 9.0  # the probe's peaks still fit the converter
 _BACKOFFS_DB = LEAST_BACKOFF_DB + 3 * np.arange(6, -1, -1)

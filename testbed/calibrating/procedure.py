@@ -17,8 +17,8 @@ from calibration.reading import loop_delay, summarise
 from dsp.arrays import Complex
 from testbed import link
 from testbed._version import VERSION
-from testbed.calibrate import levels
-from testbed.calibrate.bench import Bench, is_clipped
+from testbed.calibrating import levels
+from testbed.calibrating.bench import Bench, is_clipped
 from testbed.campaign import Campaign
 from testbed.radios.protocol import Radio
 
