@@ -83,7 +83,7 @@ def _caveats(curves: Sequence[Curve]) -> list[str]:
             "A point at which every frame was lost has no measured Eb/N0, and is drawn at the one that was set."
         )
     if any(curve.place(row) is None or not row["frames"] for curve in curves for row in curve.rows):
-        notes.append("Points with no frames, or with no Eb/N0 either measured or set, are in the table only.")
+        notes.append("Points that found no frames and have no known place on the axis are in the table only.")
     if any(row["detector"] == "bound" for curve in curves for row in curve.rows):
         notes.append('"bound" is the matched-filter bound. It is told what was sent, so no receiver can do the same.')
     if any(curve.simulated for curve in curves):
@@ -127,7 +127,7 @@ def _rows_table(sources: Sequence[Source], curves: Sequence[Curve]) -> Table:
     lines = [
         (
             curve.marked_label,
-            settings({key: value for key, value in row["point"].items() if key == curve.key}),
+            settings({k: curve.nicknames.get(repr(v), v) for k, v in row["point"].items() if k == curve.key}),
             number(row["ebn0_measured_db"], ".2f"),
             *(f"{row[name]:,}" for name in ("frames", "frames_lost", "frame_errors", "bit_errors")),
             number(row["ber"], ".2e") if row["ber"] != 0 else "0",

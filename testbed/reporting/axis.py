@@ -6,14 +6,28 @@ from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from testbed.reporting.canvas import add_room_below
 from testbed.reporting.curves import Curve
-from testbed.reporting.words import prefixed, printable, setting, unit_of
+from testbed.reporting.words import number, prefixed, setting, unit_of
 
-_MOST_NAMES = 24
+_TITLES = {
+    "ebn0_db": "Measured Eb/N0",
+    "channel.speed_kmh": "Speed",
+    "channel.doppler_hz": "Largest Doppler shift",
+    "channel.delay_spread_s": "Delay spread",
+    "channel.model": "Channel model",
+    "frame.modulation": "Modulation",
+    "frame.backoff_db": "Back-off",
+    "impairments.cfo_hz": "Carrier offset",
+    "impairments.clock_ppm": "Clock offset",
+    "radio.carrier_hz": "Carrier",
+}
+_MOST_NAMES = 16
 _CHARACTERS_ACROSS = 44
+_SLANTED: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
 
 
 @dataclass(frozen=True)
@@ -31,11 +45,12 @@ class Axis:
     def of(cls, curves: Sequence[Curve]) -> "Axis":
         places = [place for curve in curves for row in curve.rows if (place := curve.place(row)) is not None]
         key = "ebn0_db" if not curves or curves[0].against_ebn0 else str(curves[0].key)
-        if not all(isinstance(place, int | float) and place != -math.inf for place in places):
-            return cls(key, key, list(dict.fromkeys(setting(key, place) for place in places)), 1, 0, 0, False)
+        name = _TITLES.get(key, key.rpartition("_")[0] if unit_of(key) else key)
+        # One place alone is named too, which lets its curves stand side by side.
+        if not all(isinstance(place, int | float) and place != -math.inf for place in places) or len(set(places)) == 1:
+            return cls(name, key, list(dict.fromkeys(_name(key, place) for place in places)), 1, 0, 0, False)
         finite = [place for place in places if math.isfinite(place)]
         divisor, unit = prefixed(max(map(abs, finite), default=0), unit_of(key))
-        name = "Measured Eb/N0" if key == "ebn0_db" else key.rpartition("_")[0] if unit else key
         low, high = min(finite, default=math.inf) / divisor, max(finite, default=math.inf) / divisor
         whole = high - low > 2 if key == "ebn0_db" else all(isinstance(place, int) for place in finite)
         label = f"{name} ({unit})" if unit else name
@@ -44,14 +59,13 @@ class Axis:
     @property
     def step(self) -> float:
         """The distance from the last number to infinity, and the scale of the margins."""
-        span = self.high - self.low if math.isfinite(self.low) else 0
-        return max(span / 5, 1 if self.key == "ebn0_db" else 0) or 1
+        return max((self.high - self.low) / 5, 1 if self.key == "ebn0_db" else 0) or 1
 
     def position(self, place: Any) -> float:
         if self.names:
-            return self.names.index(setting(self.key, place))
+            return self.names.index(_name(self.key, place))
         if place == math.inf:
-            return self.high + self.step if math.isfinite(self.high) else 0
+            return self.high + self.step
         return place / self.divisor
 
     def joins(self, place: Any) -> bool:
@@ -63,22 +77,28 @@ class Axis:
         if self.names:
             self._name_ticks(axes)
             return
-        finite, margin = math.isfinite(self.low), self.step * 0.3
-        low, high = (self.low - margin, self.high + margin) if finite else (-1, 1)
+        if not math.isfinite(self.low):
+            axes.set_xticks([])
+            return
+        low, high = self.low - self.step * 0.3, self.high + self.step * 0.3
         found = MaxNLocator(6 - self.infinite, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high)
         ticks = {
             tick: f"{round(tick, 12) + 0:g}".replace("-", "\N{MINUS SIGN}") for tick in found if low <= tick <= high
         }
-        ticks = (ticks if finite else {}) | ({self.position(math.inf): "∞"} if self.infinite else {})
+        ticks |= {self.position(math.inf): "∞"} if self.infinite else {}
         axes.set_xticks(list(ticks), list(ticks.values()))
-        axes.set_xlim(low, high + self.step * (self.infinite and finite))
+        axes.set_xlim(low, high + self.step * self.infinite)
 
     def _name_ticks(self, axes: Axes) -> None:
         shown = range(0, len(self.names), -(-len(self.names) // _MOST_NAMES))
-        labels = [printable(self.names[at], 20) for at in shown]
+        labels = [self.names[at] for at in shown]
         longest = max(map(len, labels))
-        axes.set_xticks(shown, labels)
+        crowded = (longest + 1) * len(labels) > _CHARACTERS_ACROSS
+        axes.set_xticks(shown, labels, **_SLANTED if crowded else {})
         axes.set_xlim(-0.5, len(self.names) - 0.5)
-        if (longest + 1) * len(labels) > _CHARACTERS_ACROSS and (figure := axes.get_figure(root=True)):
-            axes.tick_params("x", labelrotation=90)
-            add_room_below(figure, 0.062 * longest)
+        if crowded and isinstance(axes.figure, Figure):
+            add_room_below(axes.figure, 0.038 * longest)
+
+
+def _name(key: str, place: Any) -> str:
+    return f"{number(place)} dB" if key == "ebn0_db" else setting(key, place)

@@ -13,16 +13,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
 COLUMN_IN = 3.5
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
-_MARKERS = "osD^P*h<>p"
+_MARKERS = "osDP*hd8p"  # Triangles and crosses have meanings of their own.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LEFT_IN, _BOTTOM_IN, _TOP_IN, _LEGEND_LINE_IN = 0.55, 0.4, 0.08, 0.135
+_LEFT_IN, _BOTTOM_IN, _TOP_IN, _LEGEND_LINE_IN = 0.58, 0.4, 0.08, 0.135
 _LEGEND_CHARACTERS = 62
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -121,8 +121,10 @@ def decades(axes: Axes, lowest: int, highest: int) -> None:
     powers = range(highest, lowest - 1, -1 if highest - lowest < 12 else -2)
     axes.set_yticks([10.0**power for power in powers])
     axes.yaxis.set_major_formatter(FuncFormatter(lambda _, at: f"10{str(powers[at or 0]).translate(_SUPERSCRIPTS)}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_yticks([], minor=True)
+    # As one collection: minor ticks would take longer to draw than all the rest.
+    between = np.outer(10.0 ** np.arange(lowest, highest), range(2, 10)).ravel()
+    axes.hlines(between, 0, 1, transform=axes.get_yaxis_transform(), color="0.94", linewidth=0.3, zorder=0)
     axes.set_ylim(10.0**lowest, 10.0**highest * 1.15)
 
 

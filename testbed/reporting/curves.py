@@ -1,11 +1,11 @@
 """From result rows to curves: which key runs along the horizontal axis, and which keys tell curves apart."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from testbed.reporting.words import settings
+from testbed.reporting.words import setting, settings
 from testbed.results.rows import Row
 
 LEVEL_KEYS = ("channel.ebn0_db", "radio.tx_gain_db", "radio.rx_gain_db")
@@ -18,6 +18,7 @@ _USED_BY = {
     "receiver.dd_taps": ("dd",),
     "receiver.rx_window": ("mmse", "tf", "dd", "ep", "bound"),
 }
+_LONGEST_VALUE = 24
 _NOISELESS_DB = 80  # With no noise set, more than this is only rounding.
 
 
@@ -29,6 +30,7 @@ class Curve:
     rows: Sequence[Row]
     key: str | None = LEVEL_KEYS[0]
     simulated: bool = False  # drawn hollow, beside the measured curve of the same label
+    nicknames: Mapping[str, str] = field(default_factory=dict)  # by repr, for values of `key` too long to show
 
     @property
     def marked_label(self) -> str:
@@ -46,13 +48,13 @@ class Curve:
         return _fixed(self.rows[0], self.key)
 
     def place(self, row: Row) -> Any:
-        """Where a row lies. Eb/N0 is as measured, or as set if no frame was found; None if neither is known."""
+        """Where a row lies. Eb/N0 is as measured; with no frame found it is as set, unless a swept gain moved it."""
         if self.key is not None and not self.against_ebn0:
             value = row["point"][self.key]
-            return "unset" if value is None else value
-        measured = row["ebn0_measured_db"]
-        noiseless = row["ebn0_db"] == math.inf and (measured is None or measured > _NOISELESS_DB)
-        return row["ebn0_db"] if measured is None or noiseless else measured
+            return "unset" if value is None else self.nicknames.get(repr(value), value)
+        if (measured := row["ebn0_measured_db"]) is None:
+            return None if row["point"].keys() & set(LEVEL_KEYS[1:]) else row["ebn0_db"]
+        return math.inf if row["ebn0_db"] == math.inf and measured > _NOISELESS_DB else measured
 
 
 def swept_key(rows: Sequence[Row]) -> str | None:
@@ -70,16 +72,18 @@ def swept_key(rows: Sequence[Row]) -> str | None:
 
 def curves_of(rows: Sequence[Row], source: str = "") -> list[Curve]:
     """The curves of each point's last iteration. One that a swept key cannot change appears once."""
-    key, varied = swept_key(rows), {name for name, values in _swept_values(rows).items() if len(values) > 1}
+    key, swept = swept_key(rows), _swept_values(rows)
+    nicknames = {name: _nicknames(name, values) for name, values in swept.items() if len(values) > 1}
     groups: dict[str, dict[str, Row]] = {}
     for row in rows:
         name = repr((row["waveform"], row["detector"], _fixed(row, key)))
         groups.setdefault(name, {})[repr(row["point"].get(key))] = row
     curves = []
     for own in (list(group.values()) for group in groups.values()):
-        fixed = settings({name: value for name, value in _fixed(own[0], key).items() if name in varied})
+        varied = ((name, value) for name, value in _fixed(own[0], key).items() if name in nicknames)
+        fixed = settings({name: nicknames[name].get(repr(value), value) for name, value in varied})
         parts = (f"{own[0]['waveform'].upper()} {own[0]['detector']}", fixed, source)
-        curves.append(Curve(", ".join(filter(None, parts)), own, key))
+        curves.append(Curve(", ".join(filter(None, parts)), own, key, nicknames=nicknames.get(key or "", {})))
     return curves
 
 
@@ -89,6 +93,13 @@ def _swept_values(rows: Sequence[Row]) -> dict[str, dict[str, Any]]:
         for key, value in row["point"].items():
             values.setdefault(key, {})[repr(value)] = value
     return values
+
+
+def _nicknames(key: str, values: Mapping[str, Any]) -> dict[str, str]:
+    """Long values, such as lists of paths, go by their place in the sweep. Cut short, they could look alike."""
+    if all(len(setting(key, value)) <= _LONGEST_VALUE for value in values.values()):
+        return {}
+    return {spelling: f"no. {count}" for count, spelling in enumerate(values, 1)}
 
 
 def _fixed(row: Row, key: str | None) -> dict[str, Any]:

@@ -41,7 +41,8 @@ def report(
         raise InputError("Give at least one store to report on.")
     if target_ber is not None and not 0 < target_ber < 0.5:
         raise InputError(f"--target-ber is {target_ber:g}. It must lie between 0 and 0.5, as 1e-4 does.")
-    sources = open_sources(stores, [decodings] if isinstance(decodings, str) else decodings)
+    decodings = [decodings] if isinstance(decodings, str) else decodings
+    sources = open_sources(stores, decodings)
     page = _beside(sources) if out is None else Path(out)
     check_place(page)
     for source in sources:
@@ -58,7 +59,9 @@ def report(
         if source.decoding and source.has_packets:
             sections.append((source.prefix, packet_section(source.tagged("Packets"), source.decoding)))
     for number, source in enumerate(sources[:MOST_EXPLAINED]):
-        shared = source.store and any(s.store and s.store.location == source.store.location for s in sources[:number])
+        shared = source.store and any(
+            s.store and s.store.created_utc == source.store.created_utc for s in sources[:number]
+        )
         section = reasons(source, gains[source], samples=not shared)
         sections += [(source.prefix, section)] if section.charts or section.tables else []
     if len(sources) > MOST_EXPLAINED:
@@ -66,7 +69,7 @@ def report(
     for source in sources:
         sections.append((source.prefix, origin(source)))
         add_commands(sections[-1][1], source, folder_of(page))
-    sections[-1][1].commands.append(report_command(sources, page, target_ber, simulated))
+    sections[-1][1].commands.append(report_command(sources, page, decodings, target_ber, simulated))
 
     title = printable(", ".join(dict.fromkeys(source.name for source in sources)), 120)
     channels = {source.tag: channel_statement(source) for source in sources}
@@ -79,6 +82,6 @@ def report(
 def _beside(sources: Sequence[Source]) -> Path:
     """Next to the first store, or here if that is not on this computer."""
     location = sources[0].given.location
-    path = Path() if "://" in location else Path(location)
-    folder = path if "://" in location else (path if path.name not in ("", "..") else path.resolve()).parent
+    path = Path(location)
+    folder = Path() if "://" in location else (path.resolve() if path.name in ("", "..") else path).parent
     return folder / f"{stem_of(location)}-{'comparison' if len(sources) > 1 else 'report'}.html"

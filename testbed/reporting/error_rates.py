@@ -15,7 +15,7 @@ from captures.formats.output import new_file
 from testbed.reporting.axis import Axis
 from testbed.reporting.canvas import add_legend, decades, draw_intervals, line_style, panels, paper_style, rendered
 from testbed.reporting.curves import Curve, curves_of
-from testbed.reporting.words import prefixed
+from testbed.reporting.words import counted, prefixed
 from testbed.results.rows import Results, Row
 
 Measure = Literal["ber", "fer", "throughput_bps"]
@@ -23,7 +23,9 @@ Measure = Literal["ber", "fer", "throughput_bps"]
 MOST_CURVES = 12
 
 _TITLES = {"ber": "Bit error rate", "fer": "Frame error rate"}
-_BOUND: dict[str, Any] = {"marker": "v", "linestyle": "", "markerfacecolor": "white", "markersize": 4.5}
+_LINE: dict[str, Any] = {"marker": ""}
+_POINT: dict[str, Any] = {"linestyle": ""}
+_BOUND: dict[str, Any] = {"marker": "v", "linestyle": ""}
 _LOST: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 4.5}
 
 
@@ -53,11 +55,13 @@ def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: 
         _draw(axes, axis, curve, rows, measure, divisor, aside, style)
         entries.append((Line2D([], [], **style), curve.marked_label))
     if any(_is_bound(row, measure) for row in every):
-        entries.append((Line2D([], [], color="0.3", **_BOUND), "no errors: upper bound"))
+        entries.append((Line2D([], [], color="0.3", markersize=4.5, **_BOUND), "no errors: upper bound"))
     if any(map(_is_lost, every)):
         entries.append((Line2D([], [], color="0.3", **_LOST), "every frame lost"))
+    if hidden := max((len(curve.rows) - len(rows) for curve, rows in zip(shown, drawn, strict=True)), default=0):
+        entries.append((Line2D([], [], linestyle=""), f"not drawn: {counted(hidden, 'point')} with no frames"))
     if len(curves) > len(shown):
-        entries.append((Line2D([], [], linestyle=""), f"{len(curves) - len(shown):,} more curves are not drawn"))
+        entries.append((Line2D([], [], linestyle=""), f"not drawn: {counted(len(curves) - len(shown), 'more curve')}"))
     if not every:
         axes.text(0.5, 0.5, "No frames were found", transform=axes.transAxes, ha="center", backgroundcolor="white")
     axis.apply(axes)
@@ -97,14 +101,18 @@ def _draw(
     y = np.array([row[measure] / divisor for row in rows])
     bound = np.array([_is_bound(row, measure) for row in rows], bool)
     lost = np.array([_is_lost(row) for row in rows], bool)
-    joined = np.array([axis.joins(curve.place(row)) for row in rows], bool) & ~bound
-    axes.plot(x, np.where(joined, y, np.nan), **style | {"marker": ""})
-    axes.plot(x[~bound & ~lost], y[~bound & ~lost], **style | {"linestyle": ""})
+    joined = np.array([axis.joins(curve.place(row)) for row in rows], bool) & ~bound & ~lost
+    axes.plot(x, np.where(joined, y, np.nan), **style | _LINE)
+    axes.plot(x[~bound & ~lost], y[~bound & ~lost], **style | _POINT)
     axes.plot(x[lost], y[lost], color=style["color"], **_LOST)
     if measure != "throughput_bps":
         low, high = (np.array([row[f"{measure}_{end}"] for row in rows]) for end in ("low", "high"))
         draw_intervals(axes, x[~bound], low[~bound], high[~bound], style["color"])
-        axes.plot(x[bound], high[bound], color=style["color"], **_BOUND)
+        # Curves with no errors often share a bound. Each later one shows as a rim around the earlier ones.
+        taken = [tuple(xy) for line in axes.lines if line.get_marker() == "v" for xy in np.asarray(line.get_xydata())]
+        depth = max((taken.count(xy) for xy in zip(x[bound], high[bound], strict=True)), default=0)
+        look: dict[str, Any] = {"markersize": 4.5 + 3 * min(depth, 3), "zorder": 2 - depth / 100}
+        axes.plot(x[bound], high[bound], **style | _BOUND | look)
 
 
 def _is_bound(row: Row, measure: Measure) -> bool:

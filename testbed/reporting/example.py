@@ -66,7 +66,7 @@ def inspect_example(source: Source, point: Point) -> Example | None:
     variant = recipe.variants[[own.index for own in condition.points].index(point.index)]
     parts = on_one_thread(lambda: list(inspect_block(store, capture, recipe, span, variant, every_iteration=True)))
     chosen = max(parts, key=lambda part: (part.waveform != "ofdm", len(part.starts)), default=None)
-    return chosen and Example(capture, point, frame_format(recipe.spec), chosen)
+    return Example(capture, point, frame_format(recipe.spec), chosen) if chosen else None
 
 
 def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tuple[Capture, float] | None:

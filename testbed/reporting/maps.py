@@ -47,6 +47,7 @@ def map_chart(name: str, title: str, caption: str, plane: Map) -> Chart:
     image = axes.imshow(z.T, origin="lower", aspect="auto", interpolation="none", extent=extent, vmin=low, vmax=high)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False)
+    axes.locator_params(steps=[1, 2, 5, 10], nbins=7)
     box = axes.get_position()
     figure.colorbar(
         image, figure.add_axes((box.x1 + 0.06 / COLUMN_IN, box.y0, 0.1 / COLUMN_IN, box.height)), label=z_label

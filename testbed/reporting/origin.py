@@ -21,7 +21,7 @@ _RADIOS = {
 
 def channel_statement(source: Source) -> str:
     """Whether the channel was simulated, emulated, applied at the transmitter or real."""
-    campaign, kinds, store = source.campaign, source.survey.kinds, source.store
+    campaign, kinds, store = source.captured, source.survey.kinds, source.store
     if not kinds or campaign is None:
         imported = store is not None and not source.is_measured
         text = (
@@ -75,11 +75,14 @@ def origin(source: Source) -> Section:
         facts["Decoding"] = f"{decoding.name} in {printable(source.given.location)}, made {_when(decoding.time_utc)}"
         if others := [name for name in list_decodings(source.given.location) if name != decoding.name]:
             facts["Other decodings there"] = printable(", ".join(others))
-    for event in _events(source)[-10:]:
-        if "outcome" in event:
-            outcome = f"{spelt(event['outcome'])} {spelt(event.get('error', ''))}"
-            facts[f"Run ended {_when(event['time_utc'])}"] = outcome.strip()
-    notes = (source.campaign.metadata if source.campaign else {}) | {
+    if ends := [event for event in _events(source) if "outcome" in event][-10:]:
+        facts["Runs"] = "; ".join(
+            f"{spelt(end['outcome'])} {_when(end['time_utc'])}"
+            + f" ({spelt(end.get('error'))})" * bool(end.get("error"))
+            for end in ends
+        )
+    campaign = source.campaign or source.captured
+    notes = (campaign.metadata if campaign else {}) | {
         name: value for event in _events(source) for name, value in (event.get("notes") or {}).items()
     }
     tables = {
@@ -89,7 +92,7 @@ def origin(source: Source) -> Section:
         "Settings as read back" if found.radio else "Settings": {n: _seen(n, s) for n, s in found.settings.items()},
     }
     section = Section(source.tagged("Provenance"), tables=[facts_table(*each) for each in tables.items() if each[1]])
-    folded = {"Campaign": _campaign(source.campaign) if source.campaign else {}, "Versions": _versions(source)}
+    folded = {"Campaign": _campaign(campaign) if campaign else {}, "Versions": _versions(source)}
     section.tables += [facts_table(*each, folded=True) for each in folded.items() if each[1]]
     return section
 
@@ -126,7 +129,7 @@ def _calibration(source: Source) -> str:
 
 
 def _campaign(campaign: Campaign) -> dict[str, str]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in to_dict(campaign).items():
         if name != "metadata":
             flat |= {f"{name}.{key}": item for key, item in value.items()} if isinstance(value, dict) else {name: value}

@@ -36,7 +36,7 @@ def packet_section(title: str, decoding: Decoding) -> Section:
         for packet in first
     ]
     table = Table("Packet list", _HEADERS, lines, total, "", "packets", _packets(decoding), folded=total > 30)
-    finding = f"{good:,} of {counted(total, 'packet')} pass their frame check sequence (FCS): {rates}."
+    finding = f"{good:,} of {counted(total, 'packet')} passed the frame check sequence (FCS): {rates}."
     return Section(title, [finding], tables=[table])
 
 

@@ -28,7 +28,9 @@ def reasons(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Se
     if samples:
         with _unless_damaged(source):
             _add_spectra(section, source, example)
-        section.charts += [peak_chart(burst_for(point.campaign))] if point else []
+        section.charts += (
+            [peak_chart(burst_for(point.campaign))] if point and (source.curves or source.is_measured) else []
+        )
     with _unless_damaged(source):
         if history := read_history(source):
             section.charts += [history_chart(source, history)] if len(history.columns["capture"]) > 1 else []

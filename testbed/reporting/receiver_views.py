@@ -1,9 +1,8 @@
 """What the receiver saw in the example capture: symbols, and the channel in both domains."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Integers, Real, power
 from testbed.reporting.blocks import Chart
 from testbed.reporting.canvas import COLOURS, panels, paper_style
 from testbed.reporting.example import Example
@@ -64,7 +63,7 @@ def channel_charts(example: Example) -> list[Chart]:
         (max(min(float(gains_db.min()), -3), -25), max(float(gains_db.max()), 3)),
     )
 
-    # As far as the prefix reaches, and three times as far as the estimator or the frame's length can tell.
+    # Delays reach past the prefix; Doppler shifts to three times the estimator's limit or the frame's resolution.
     delays_s = np.linspace(-1, 1, 97) * (form.spec.prefix + 4) / rate_hz * (1 if known else 0.75)
     delays_s += known * form.spec.prefix / 2 / rate_hz
     resolution_hz = rate_hz / (form.spec.symbols * form.spec.symbol_samples)
@@ -106,8 +105,13 @@ def scattering(channel: Complex, times_s: Real, frequencies_hz: Real, delays_s: 
     return np.mean([np.abs(to_delay @ (to_doppler @ frame).T) ** 2 for frame in channel], axis=0)
 
 
-def _without_holes(channel: Complex, carriers: NDArray[np.integer], every: NDArray[np.integer]) -> Complex:
-    """The empty DC cell takes the mean of its neighbours."""
+def _without_holes(channel: Complex, carriers: Integers, every: Integers) -> Complex:
+    """The empty DC cell takes the mean of its neighbours, once the mean delay is turned out of them."""
     order = np.argsort(carriers)
-    below, above = np.searchsorted(carriers[order], every, "right") - 1, np.searchsorted(carriers[order], every)
-    return (channel[..., order[below]] + channel[..., order[above]]) / 2
+    channel, carriers = channel[..., order], carriers[order]
+    step = np.angle(np.sum(channel[..., 1:] * channel[..., :-1].conj(), axis=(1, 2), keepdims=True))
+    below, above = (
+        channel[..., at] * np.exp(1j * step * (every - carriers[at]))
+        for at in (np.searchsorted(carriers, every, "right") - 1, np.searchsorted(carriers, every))
+    )
+    return (below + above) / 2

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from captures import list_decodings
-from testbed.campaign import Campaign, load_campaign
+from testbed.campaign import Campaign
 from testbed.campaign.keys import KEYS, TABLES, value_of, with_values
 from testbed.campaign.template import _assignment, _spelled
 from testbed.reporting.blocks import Commands, Section
@@ -60,11 +60,11 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         samples = seen_from(folder.parent, store.location if store else source.decoding.metadata["store"])
         line = command("decode", samples, *options, *skip, "--out", f"{source.prefix}decoded-again")
         section.commands.append(Commands("Decode the stored samples again", [line]))
-    if source.is_measured:
+    if source.captured:
         profile, out = metadata.get("profile"), f"{source.prefix}measured-again.zarr"
         if profile:
             kept("profile.json", _json(profile))
-        text = campaign_toml(load_campaign(metadata["campaign"]), profile and f"{source.prefix}profile.json")
+        text = campaign_toml(source.captured, profile and f"{source.prefix}profile.json")
         file = kept("campaign.toml", text)
         as_captured = all(source.settings.get(key) == metadata.get(key) for key in ("campaign", "profile"))
         changed = bool(source.decoding) and not as_captured
@@ -75,13 +75,24 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         section.commands.append(Commands(_measure_title(source.survey.kinds), lines))
 
 
-def report_command(sources: Sequence[Source], page: Path, target_ber: float | None, simulated: bool) -> Commands:
-    lenders = [each.store for each in sources if each.store and not list_decodings(each.store.location)]
-    stores = dict.fromkeys(seen_from(page.parent, each.location) for each in (*(s.given for s in sources), *lenders))
-    names = dict.fromkeys(f"--decoding={each.decoding.name}" for each in sources if each.decoding)
-    options = [f"--target-ber={target_ber!r}"] * (target_ber is not None) + ["--simulated"] * simulated
-    line = command("report", *stores, *names, *options, "--out", seen_from(page.parent, page))
-    return Commands("Write this page again", [line])
+def report_command(
+    sources: Sequence[Source], page: Path, asked: Sequence[str], target_ber: float | None, simulated: bool
+) -> Commands:
+    """Decodings are named, so that later ones change nothing; but only as `asked` if the names would bring in more."""
+    shown = [(source.given.location, source.decoding.name) for source in sources if source.decoding]
+    names = list(dict.fromkeys(name for _, name in shown))
+    if sum(name in list_decodings(location) for location in dict(shown) for name in names) > len(shown):
+        names = list(asked)
+    stores = [source.given for source in sources] + [
+        source.store for source in sources if source.store and source.moved
+    ]
+    words = [
+        *dict.fromkeys(seen_from(page.parent, store.location) for store in stores),
+        *(f"--decoding={name}" for name in names),
+        *[f"--target-ber={target_ber}"] * (target_ber is not None),
+        *["--simulated"] * simulated,
+    ]
+    return Commands("Write this page again", [command("report", *words, "--out", seen_from(page.parent, page))])
 
 
 def campaign_toml(campaign: Campaign, profile: str | None) -> str:

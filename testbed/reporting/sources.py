@@ -28,6 +28,7 @@ class Source:
     decoding: Decoding | None
     tag: str = ""  # tells it from the report's other sources, if there are any
     prefix: str = ""  # of its files' names
+    moved: bool = False  # the store was found only because the user named it too
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -52,6 +53,11 @@ class Source:
         """As decoded, or else as captured."""
         stored = (self.settings if self.decoding else self.given.metadata).get("campaign")
         return None if stored is None else load_campaign(stored)
+
+    @functools.cached_property
+    def captured(self) -> Campaign | None:
+        """The campaign that took the samples, if one is known to have."""
+        return load_campaign(self.store.metadata["campaign"]) if self.store and self.is_measured else None
 
     @functools.cached_property
     def results(self) -> Results:
@@ -120,6 +126,7 @@ def _decoded(given: Store, decoding: Decoding, named: Sequence[Store]) -> Source
     origin, created = decoding.metadata.get("store", ""), decoding.settings.get("store_created_utc")
     found = (store for store in _candidates(given, origin, named) if store.created_utc == created)
     source = Source(given, next(found, None), decoding)
+    source.moved = any(source.store is store for store in named if store is not given)
     if source.store is None:
         source.warn(
             f"The samples of {given.location} were in {origin}, which is gone, damaged or replaced. Figures and facts "
@@ -130,10 +137,10 @@ def _decoded(given: Store, decoding: Decoding, named: Sequence[Store]) -> Source
 
 def _candidates(given: Store, origin: str, named: Sequence[Store]) -> Iterator[Store]:
     yield given
-    yield from named
     for location in (origin, Path(given.location).absolute().parent / Path(origin).name):
         with suppress(CapturesError, OtfsError, OSError):
             yield Store.open(location)
+    yield from named
 
 
 def _tell_apart(sources: Sequence[Source]) -> None:

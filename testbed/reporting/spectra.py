@@ -63,6 +63,7 @@ def spectrum_chart(found: Spectra, capture: Capture, place: str) -> Chart:
         xlabel=label, ylabel="Power density (dBFS/Hz)", ylim=(np.clip(mean_db.min() - 3, top - 100, top - 25), top)
     )
     axes.margins(x=0)
+    axes.locator_params(steps=[1, 2, 5, 10], nbins=7)
     add_legend(figure, [(mean, "mean"), (peak, f"highest of {counted(len(found.times_s), 'stretch', 'stretches')}")])
     rows = [
         {"frequency_hz": frequency, "mean_dbfs_per_hz": round(level, 2), "highest_dbfs_per_hz": round(most, 2)}
