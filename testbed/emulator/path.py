@@ -51,7 +51,8 @@ class Path:
             (self._profile.max_delay_s + campaign.impairments.loop_delay_s) * sample_rate_hz
         )
         self._offset_hz = 0.0
-        self._link: Link | None = None
+        self._link = self._new_link()
+        self.latency_samples = self._link.latency_samples  # of the engine's interpolation, and no part of the air
 
     def lookahead_s(self, transmitter: Transmitter) -> float:
         """How far beyond a stretch of time `gather` reads from this transmitter."""
@@ -72,7 +73,7 @@ class Path:
 
     def digitise(self, arrival: Arrival, gain_db: float, interference: Callable[[int], Complex] | None) -> Integers:
         """ADC codes [samples, 2]. Under a clock offset their number differs a little from the arrival's."""
-        if self._link is None or arrival.offset_hz not in (None, self._offset_hz):
+        if arrival.offset_hz not in (None, self._offset_hz):
             self._offset_hz = arrival.offset_hz or 0.0
             self._link = self._new_link()
         rx_gain = self._level * 10 ** (gain_db / 20)

@@ -123,8 +123,9 @@ class Receiver:
 
     def _move_to(self, time_s: float) -> None:
         self._stamp = round(time_s * self.sample_rate_hz)
-        self._skip = _WARM_UP_SAMPLES + self._tuned_path().memory_samples
-        self._position, self._ready = self._stamp - self._skip, _NOTHING
+        path = self._tuned_path()
+        early = _WARM_UP_SAMPLES + path.memory_samples
+        self._position, self._skip, self._ready = self._stamp - early, early + path.latency_samples, _NOTHING
 
     def _tuned_path(self) -> Path:
         self._path = self._path or Path(self._campaign, self.carrier_hz, self.sample_rate_hz, self._rng)

@@ -122,6 +122,14 @@ def test_a_loop_delay_shows_against_the_clock_and_brings_nothing_from_an_earlier
         assert shares.min() > 0.8
 
 
+@pytest.mark.parametrize("clock_ppm", [0, 20])
+def test_the_engines_interpolation_adds_nothing_to_the_loop_delay(clock_ppm):
+    _, tx, rx = linked({"impairments.loop_delay_s": 3.33e-6, "impairments.clock_ppm": clock_ppm})
+    tx.write(np.tile(BURST, 40), 0, at_s=0.0, end_burst=True)
+    rx.start(at_s=2000 / RATE_HZ)
+    assert match(heard(rx, len(BURST), fresh=False), BURST)[0].tolist() == [2000 - 33]
+
+
 def test_fading_has_the_delay_profile_and_the_doppler_spectrum_that_were_set():
     # The paper's profile (taps 100 ns apart, decaying by 1/e in 400 ns), and Clarke's autocorrelation J0(2 pi fd t).
     doppler_hz, period = 10e3, 32
