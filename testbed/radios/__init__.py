@@ -1,5 +1,6 @@
 """Radios behind one protocol. A driver and its library load when a radio is opened."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,8 @@ from testbed.radios.protocol import Block, Radio, RadioInfo, RadioSettings, Role
 from testbed.radios.signals import SignalGuard
 
 __all__ = ["Block", "Radio", "RadioInfo", "RadioSettings", "open_radio"]
+
+_SOAPY_PLUTO = r"soapy:(.*,)?\s*driver\s*=\s*plutosdr\s*(,|$)"
 
 
 @contextmanager
@@ -48,6 +51,11 @@ def _sides(tx_uri: str | None, rx_uri: str | None) -> list[tuple[str, Role]]:
                 f'{uri!r} is not a radio URI. Write "loopback", "pluto:" and a libiio URI (pluto:ip:pluto.local), '
                 'or "soapy:" and device arguments (soapy:driver=uhd,type=b200).'
             )
+    if len(sides) == 2 and all(re.match(_SOAPY_PLUTO, uri) for uri, _ in sides):
+        raise InputError(
+            "SoapyPlutoSDR reaches one Pluto in each program, and would take the first for both ends. "
+            "Name at least one of the two with a pluto: URI."
+        )
     return sides
 
 

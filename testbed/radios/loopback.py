@@ -9,6 +9,7 @@ from dsp.arrays import Complex
 from dsp.channel import Impairments, Profile, quantise, receive_cyclic
 from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import Block, RadioInfo, RadioSettings
+from testbed.radios.requests import checked_waveform
 
 _GAIN_RANGE_DB = (-100.0, 100.0)
 
@@ -63,9 +64,7 @@ class Loopback:
 
     def transmit(self, waveform: Complex) -> None:
         self._configured()
-        if not len(waveform) or not np.isfinite(waveform).all():
-            raise InputError("The waveform to transmit is empty or holds samples that are not finite.")
-        self._waveform = np.array(waveform, np.complex64)
+        self._waveform = checked_waveform(waveform)
 
     def receive(self, count: int) -> Block:
         settings, scene, faults = self._configured(), self._scene, self._scene.impairments

@@ -34,9 +34,11 @@ def check_carrier(carrier_hz: float, limits: tuple[float, float], device: str) -
     """`check_range` for the carrier, with the way to keep a higher carrier's Doppler shift."""
     advice = ""
     if limits[1] < carrier_hz < math.inf:
+        hz_per_kmh = carrier_hz / _LIGHT_KMH
         advice = (
             f"To keep the Doppler of {quantity(carrier_hz, 'Hz')} at a lower carrier, "
-            f"set channel.doppler_hz = {carrier_hz * 200 / _LIGHT_KMH:.0f} (for 200 km/h)."
+            f"set channel.doppler_hz to {hz_per_kmh:.4g} times the speed in km/h "
+            f"(at 200 km/h, channel.doppler_hz = {200 * hz_per_kmh:.0f})."
         )
     check_range("radio.carrier_hz", carrier_hz, limits, "Hz", device, advice)
 

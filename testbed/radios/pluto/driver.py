@@ -12,6 +12,7 @@ from typing import TypeVar
 from dsp.arrays import Complex
 from testbed.errors import InputError, RadioError
 from testbed.radios.pluto import settings as tuning
+from testbed.radios.pluto.muting import muted_libiio
 from testbed.radios.pluto.samples import RX_SCALE, dac_words, plan_block
 from testbed.radios.pluto.unit import Side, Unit
 from testbed.radios.protocol import Block, Flag, RadioInfo, RadioSettings, Role
@@ -36,7 +37,8 @@ class PlutoRadio:
         self._asked_rate_hz: float | None = None
         self._sending = False  # from before the first sample until the LO is known to be down
         try:
-            self._unit: Unit | None = Unit(uri)
+            with muted_libiio():
+                self._unit: Unit | None = Unit(uri)
         except OSError as error:
             raise RadioError(
                 f"No Pluto answers at {uri} ({_reason(error)}). Check the cable and the address, and that no other "
@@ -183,7 +185,7 @@ class PlutoRadio:
         """
         if self._unit is None:
             raise RadioError(f"The Pluto at {self._uri} is closed.")
-        with SignalGuard(holding=True):
+        with SignalGuard(holding=True), muted_libiio():
             try:
                 return action(self._unit)
             except OSError as error:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp.arrays import Complex
 from testbed.errors import InputError
+from testbed.radios.requests import check_count, checked_waveform
 
 RX_SCALE = 1 / 2048
 MAX_SAMPLES = 2**22  # fits every firmware's limit on one buffer
@@ -23,21 +24,17 @@ def dac_words(waveform: Complex) -> Complex:
     The DAC takes the top 12 of 16 bits and the cast wraps, so rounding and clipping happen here. The DMA moves two
     samples at a time, so a waveform of odd length is sent twice over.
     """
-    waveform = np.asarray(waveform)
-    if waveform.ndim != 1 or not waveform.size or not np.isfinite(waveform).all():
-        raise InputError("A waveform must be a one-dimensional array of finite samples, and not empty.")
+    waveform = checked_waveform(waveform)
     periods = math.ceil(_MIN_TX_SAMPLES / waveform.size)
     periods += periods * waveform.size % 2
     _check_fits(waveform.size, MAX_SAMPLES // periods, "A burst")
-    parts = np.ascontiguousarray(waveform, np.complex64).view(np.float32)
-    words = np.rint(np.clip(parts, -2047 / 2048, 2047 / 2048) * 2048) * 16
+    words = np.rint(np.clip(waveform.view(np.float32), -2047 / 2048, 2047 / 2048) * 2048) * 16
     return np.tile(words.view(np.complex64), periods)
 
 
 def plan_block(count: int, sample_rate_hz: float) -> tuple[int, int, int]:
     """For `count` samples: (samples dropped while the receiver settles, buffer size, number of kernel buffers)."""
-    if count < 1:
-        raise InputError(f"A capture needs at least one sample, not {count}.")
+    check_count(count)
     _check_fits(count, MAX_SAMPLES, "A capture")
     settling = min(max(round(_SETTLING_S * sample_rate_hz), _MIN_SETTLING_SAMPLES), MAX_SAMPLES - count)
     queue = _QUEUE_S * sample_rate_hz

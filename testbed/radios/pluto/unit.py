@@ -1,10 +1,8 @@
 """One connection to one Pluto: its attributes, registers and buffers. Failures are libiio's `OSError`."""
 
 import errno
-import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -18,7 +16,7 @@ from testbed.radios.pluto.samples import DEFAULT_KERNEL_BUFFERS
 Side = Literal["tx", "rx"]
 T = TypeVar("T")
 
-_TIMEOUT_MS = 3000
+_TIMEOUT_MS = 5000  # as in libiio's own tools: a new sample rate takes the chip through its calibrations
 _STATUS_REGISTER = 0x80000088
 _UNDERFLOW, _OVERFLOW = 1, 4
 _DEVICES = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
@@ -80,8 +78,7 @@ class Unit:
         if not self.carrier_on:
             return True
         try:
-            with _muted_stderr():
-                claim = self._iio.Buffer(self._dac, 1024, True)
+            claim = self._iio.Buffer(self._dac, 1024, True)
         except OSError as error:
             if error.errno != errno.EBUSY:
                 raise
@@ -154,16 +151,3 @@ def _once_free(action: Callable[[], T]) -> T:
                 raise
         time.sleep(0.05)
     return action()
-
-
-@contextmanager
-def _muted_stderr() -> Iterator[None]:
-    """libiio prints "ERROR" for a refusal, even one that is the expected answer to a question."""
-    saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(sink, 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(sink)

@@ -11,6 +11,7 @@ from dsp.arrays import Complex
 from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import Block, Flag, RadioInfo, RadioSettings, Role
 from testbed.radios.ranges import missing_tx_gain, quantity
+from testbed.radios.requests import check_count, checked_waveform
 from testbed.radios.signals import SignalGuard
 from testbed.radios.soapy import tuning
 from testbed.radios.soapy.constants import EMULATOR_HARDWARE, RX, TX
@@ -91,10 +92,7 @@ class SoapyRadio:
         gain_db = self._configured(TX).tx_gain_db
         if gain_db is None:
             raise missing_tx_gain(self._port(TX).gain_range_db(), tuning.DEVICE)
-        waveform = np.asarray(waveform)
-        if waveform.ndim != 1 or not waveform.size or not np.isfinite(waveform).all():
-            raise InputError("A waveform must be a one-dimensional array of finite samples, and not empty.")
-        parts = np.ascontiguousarray(waveform, np.complex64).view(np.float32)
+        parts = checked_waveform(waveform).view(np.float32)
         assert self._sender
         with self._silenced_on_failure():
             self._device.call("setGain", *self._port(TX).place, gain_db)
@@ -102,8 +100,7 @@ class SoapyRadio:
 
     def receive(self, count: int) -> Block:
         self._configured(RX)
-        if count < 1:
-            raise InputError(f"A capture needs at least one sample, not {count}.")
+        check_count(count)
         sender, recorder = self._sender, self._recorder
         assert recorder
         with self._silenced_on_failure():
@@ -152,6 +149,8 @@ class SoapyRadio:
             if old:
                 old.close()
             self._recorder = Recorder(self._device, channel, sample_rate_hz, self._has_clock)
+        assert self._recorder
+        self._recorder.prepare()
 
     def _warn_of_gaps(self, sample_rate_hz: float) -> None:
         if self._device.text("getDriverKey") == "PlutoSDR" and sample_rate_hz > _PLUTO_USB_RATE_HZ:

@@ -116,6 +116,7 @@ def library() -> ctypes.CDLL:
     if "SOAPY_SDR_LOG_LEVEL" not in os.environ:
         loaded.SoapySDR_setLogLevel(_LOG_WARNINGS)
         os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+        os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")  # a bare "U" for each harmless gap between captures
     return loaded
 
 

@@ -51,6 +51,14 @@ class Recorder:
         self._lead_s = _FIRST_LEAD_S
         self._stream: Stream | None = None
 
+    def prepare(self) -> None:
+        """Open a timed stream now, while nothing is sent: a B210 stops and calibrates its transmitter for each.
+
+        A stream with no clock may begin to fill as it opens, so that one waits for `record`.
+        """
+        if self._timed:
+            self._open()
+
     def record(self, count: int) -> Recording:
         """`count` samples. If the stream had to be started again in their midst, they are flagged."""
         recording = Recording(self._empty(count))
@@ -81,11 +89,15 @@ class Recorder:
         if stream:
             stream.close()
 
+    def _open(self) -> Stream:
+        self._stream = self._stream or Stream(self._device, RX, self.channel, self._format)
+        return self._stream
+
     def _attempt(self, recording: Recording) -> int:
         """Fill the rest of the recording. Returns 0, or the code of what went wrong."""
         if self._stream and not self._timed:
             self._drain(self._stream)
-        stream = self._stream = self._stream or Stream(self._device, RX, self.channel, self._format)
+        stream = self._open()
         if self._timed:
             start_ns = self._device.time_ns() + round(self._lead_s * 1e9)
             code = stream.activate(start_ns, len(recording.iq) - recording.filled)

@@ -141,13 +141,15 @@ class Sender:
             return stream.write(_SILENCE, WRITE_TIMEOUT_S, end_burst=True) not in (0, Code.TIMEOUT)
 
         _wait(ended, _ENDING_S)
-        latest_ns = max(self._time_ns(feeder, feeder.written), self._device.time_ns()) + _LEADS_S[0] * 1e9
+        now_ns = self._device.time_ns()
+        latest_ns = max(self._time_ns(feeder, feeder.written), now_ns) + _LEADS_S[0] * 1e9
 
         def drained() -> bool:
             self._watch()
             return self._acknowledged or self._device.time_ns() > latest_ns
 
-        _wait(drained, _ENDING_S)
+        # At a low rate, the queue holds seconds, and a burst that is scheduled before it has left would be late.
+        _wait(drained, _ENDING_S + min((latest_ns - now_ns) / 1e9, STALL_S))
 
     def _watch(self, timeout_s: float = 0.0) -> None:
         """Read the device's reports: a late or underflowed burst shows nowhere else."""

@@ -130,8 +130,9 @@ def _apply_to(port: Port, settings: RadioSettings, actual: RadioSettings) -> Rad
         device.call("setAntenna", *place, antenna)
     carrier_hz, lo_offset_hz = _tune(port, settings)
     wanted_hz = settings.analog_bandwidth_hz or settings.sample_rate_hz + 2 * abs(settings.lo_offset_hz)
-    if limits := port.limits("Bandwidth", wanted_hz):
-        device.call("setBandwidth", *place, min(max(wanted_hz, limits[0]), limits[1]))
+    # A filter that cannot be so narrow is left alone: an N310 would restart its daughterboard for nothing.
+    if (limits := port.limits("Bandwidth", wanted_hz)) and wanted_hz >= limits[0]:
+        device.call("setBandwidth", *place, min(wanted_hz, limits[1]))
     bandwidth_hz = device.call("getBandwidth", *place) or None
     actual = replace(actual, carrier_hz=carrier_hz, lo_offset_hz=lo_offset_hz, analog_bandwidth_hz=bandwidth_hz)
     antenna = device.text("getAntenna", *place) or None

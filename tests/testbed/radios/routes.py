@@ -107,6 +107,20 @@ def match(samples, waveform):
     return products.argmax(axis=1), np.minimum(near.max(axis=1) / (energies + 1e-30), 1)
 
 
+def carrier_offset(samples, waveform):
+    """In cycles a sample, from the first period. Products of neighbours place the waveform whatever the offset."""
+    period = samples[: len(waveform)]
+    sent, heard = (np.fft.fft(each * np.roll(each, 1).conj()) for each in (waveform, period))
+    position = np.abs(np.fft.ifft(np.r_[0, (sent * heard.conj())[1:]])).argmax()
+    spectrum = np.abs(np.fft.fft(period * np.roll(waveform, -position).conj(), 1 << 17))
+    return np.fft.fftfreq(len(spectrum))[spectrum.argmax()]
+
+
+def match_at_any_offset(samples, waveform):
+    """`match`, for a receiver whose carrier may differ from the transmitter's."""
+    return match(samples * np.exp(-2j * np.pi * carrier_offset(samples, waveform) * np.arange(len(samples))), waveform)
+
+
 def level_db(samples):
     return 10 * np.log10(np.var(samples) + 1e-30)
 

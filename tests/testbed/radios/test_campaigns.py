@@ -7,6 +7,7 @@ import pytest
 
 import testbed
 from captures import Store
+from testbed.emulator.pluto import transceiver
 from tests.testbed.radios.routes import EMULATED_ROUTES, open_route
 
 pytestmark = pytest.mark.isolated
@@ -38,6 +39,19 @@ def test_awgn_gives_the_loopbacks_error_rates(name, tmp_path):
         assert not route.emulator.transmitting
     assert rows[0]["ebn0_measured_db"] == pytest.approx(3, abs=0.2)
     assert_agree(rows, loopback_rows())
+
+
+def test_a_pluto_that_rounds_its_rate_and_carrier_is_neither_refused_nor_resampled(tmp_path, monkeypatch, caplog):
+    """A real unit's synthesisers read back a few hertz low."""
+    exact, rounded = transceiver.number, {10_000_000: 9_999_999, 2_410_000_000: 2_409_999_998}
+    monkeypatch.setattr(transceiver, "number", lambda *given: rounded.get(exact(*given), exact(*given)))
+    with open_route("pluto") as route:
+        campaign = QUICK | {"frames": 16, "channel": {"model": "awgn", "ebn0_db": 15}}
+        rows = testbed.run(campaign | {"radio": route.keys() | {"carrier_hz": 2.41e9}}, tmp_path / "s", workers=1).rows
+    capture = Store.open(tmp_path / "s").capture(0)
+    assert (capture.sample_rate_hz, capture.carrier_hz) == (9_999_999, 2_409_999_998)
+    assert [(row["frames"], row["bit_errors"]) for row in rows] == [(16, 0), (16, 0)]
+    assert not caplog.messages
 
 
 @pytest.mark.parametrize("name", ["pluto", "soapy"])

@@ -77,5 +77,5 @@ def test_misuse_is_named():
         Loopback().receive(10)
     with pytest.raises(InputError, match=r"radio\.rx_gain_db = 120"):
         loopback(rx_gain_db=120)
-    with pytest.raises(InputError, match="not finite"):
+    with pytest.raises(InputError, match="finite samples"):
         loopback().transmit(np.array([np.nan]))

@@ -48,6 +48,7 @@ def test_loopback_is_the_loopback_itself_in_any_thread():
         ("", "", "not a radio URI"),
         ("pluto:ip:127.0.0.1:1", "usrp", "'usrp' is not a radio URI"),
         ("loopback", "pluto:ip:127.0.0.1:1", "cannot be paired"),
+        ("soapy:driver=plutosdr,hostname=127.0.0.1", "soapy:hostname=127.0.0.2, driver=plutosdr", "one Pluto in each"),
     ],
 )
 def test_bad_uris_are_refused_before_anything_is_opened(tx_uri, rx_uri, message):

@@ -230,12 +230,13 @@ def test_a_stall_is_recovered_from_but_not_for_ever(bench):
         assert (air.faults.struck("stall"), air.transmitting) == (4, False)
 
 
-def test_an_unplugged_unit_is_a_clear_error_and_can_be_opened_again(bench, sending):
+def test_an_unplugged_unit_is_a_clear_error_and_can_be_opened_again(bench, sending, capfd):
     air, pluto = bench
     air.faults.inject("disconnect")
     with pytest.raises(RadioError, match=r"while receiving \(the connection was lost"):
         sending.receive(4000)
     assert not air.transmitting
+    assert capfd.readouterr().err == ""  # libiio would add lines of its own
     with open_radio(pluto.uri, pluto.uri) as again:
         again.configure(SETTINGS)
         again.transmit(tone())

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -12,7 +13,10 @@ from testbed.emulator import Emulator
 from testbed.errors import InputError, RadioError
 from testbed.radios import open_radio
 from testbed.radios.soapy import SoapyRadio, diagnose, discover
+from testbed.radios.soapy.constants import RX
+from testbed.radios.soapy.device import Device
 from testbed.radios.soapy.modules import module_fix
+from testbed.radios.soapy.stream import Stream
 from tests.testbed.radios.routes import eventually, level_db, match, need_soapy, noise_burst, open_route, route_to
 
 pytestmark = pytest.mark.isolated
@@ -74,6 +78,23 @@ def test_what_the_device_would_clamp_or_ignore_is_refused(emulator, name, change
     route = route_to(emulator, name)
     with open_radio(route.uri, route.uri) as radio, pytest.raises(InputError, match=message):
         radio.configure(route.settings(**change))
+
+
+def test_a_timed_receive_stream_is_opened_before_anything_is_sent(emulator):
+    """A B210 interrupts its transmitter whenever a stream is opened."""
+    route = route_to(emulator, "soapy")
+    with open_radio(route.uri, route.uri) as radio:
+        radio.configure(route.settings())
+        rival = Device(f"{route.uri.removeprefix('soapy:')},program=2")  # other arguments, or SoapySDR would share
+        with closing(rival), pytest.raises(RadioError, match="receiver is in use"):
+            Stream(rival, RX, 0, "CS16")
+
+
+def test_an_analogue_filter_that_cannot_be_as_narrow_as_the_rate_is_left_alone(emulator):
+    route = route_to(emulator, "soapy")
+    with open_radio(None, route.uri) as radio:
+        widths = [radio.configure(route.settings(sample_rate_hz=hz)).analog_bandwidth_hz for hz in (2e6, 1e5, 6e7)]
+    assert widths == [2e6, 2e6, 56e6]
 
 
 def test_a_rate_that_the_master_clock_cannot_give_is_returned_as_it_is(emulator):

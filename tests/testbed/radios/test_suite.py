@@ -1,7 +1,7 @@
-"""What every radio must do. `pytest --radio URI --radio-tx-gain DB --radio-carrier HZ` asks it of real hardware.
+"""What every radio must do. `--radio URI --radio-tx-gain DB --radio-carrier HZ` asks it of real hardware.
 
-The radio's output must come back to its input, through an attenuator; one oscillator then serves both ends, so there
-is no carrier offset. Nothing here goes above the given gain.
+The radio's output must come back to its input, through an attenuator. Its carriers may differ, and its sample clocks
+by the same share. Nothing here goes above the given gain.
 """
 
 import numpy as np
@@ -9,20 +9,32 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.radios import open_radio
-from tests.testbed.radios.routes import EMULATED_ROUTES, Route, isolated, level_db, match, noise_burst, open_route
+from tests.testbed.radios.routes import (
+    EMULATED_ROUTES,
+    Route,
+    carrier_offset,
+    isolated,
+    level_db,
+    match_at_any_offset,
+    noise_burst,
+    open_route,
+)
 
 BURST, OTHER_BURST = noise_burst(1), noise_burst(2, 3001)
+CRYSTALS = {"impairments.cfo_hz": 120e3, "impairments.clock_ppm": 50}
 
 
 def pytest_generate_tests(metafunc):
-    names = ["hardware"] if metafunc.config.getoption("--radio") else isolated(["loopback", *EMULATED_ROUTES])
+    emulated = isolated(["loopback", *EMULATED_ROUTES, "pluto+crystals"])
+    names = ["hardware"] if metafunc.config.getoption("--radio") else emulated
     metafunc.parametrize("route", names, indirect=True, scope="module")
 
 
 @pytest.fixture(scope="module")
 def route(request):
     if request.param != "hardware":
-        with open_route(request.param) as emulated:
+        name, _, crystals = request.param.partition("+")
+        with open_route(name, CRYSTALS if crystals else None) as emulated:
             yield emulated
         return
     given = [request.config.getoption(name) for name in ("--radio", "--radio-tx-gain", "--radio-carrier")]
@@ -86,7 +98,7 @@ def test_only_the_loopback_sends_without_a_gain(route, radio):
     radio.configure(route.settings(tx_gain_db=None))
     if route.uri == "loopback":
         radio.transmit(BURST)
-        assert match(radio.receive(len(BURST)).samples, BURST)[1] > 0.5
+        assert match_at_any_offset(radio.receive(len(BURST)).samples, BURST)[1] > 0.5
     else:
         with pytest.raises(InputError, match="tx_gain_db"):
             radio.transmit(BURST)
@@ -100,18 +112,21 @@ def test_a_block_has_exactly_the_samples_asked_for(route, radio):
         assert np.abs(block.samples.view(np.float32)).max() <= 1
 
 
-def test_a_waveform_repeats_without_a_break(radio):
+def test_a_waveform_repeats_without_a_break(route, radio):
     radio.transmit(BURST)
     block = clean_block(radio, 235_000)
-    positions, shares = match(block.samples, BURST)
+    positions, shares = match_at_any_offset(block.samples, BURST)
     assert shares.min() > 0.5  # swapped I and Q would fit nowhere
-    assert np.ptp((positions - positions[0] + 1) % len(BURST)) <= 1
+    drift = abs(carrier_offset(block.samples, BURST)) * route.settings().sample_rate_hz / route.carrier_hz * 235_000
+    slips = (positions - positions[0] + len(BURST) // 2) % len(BURST)
+    assert np.abs(np.diff(slips)).max() <= 1
+    assert np.ptp(slips) <= 1 + round(drift)
 
 
 def test_no_block_holds_an_earlier_waveform(radio):
     for waveform in BURST, OTHER_BURST, BURST:
         radio.transmit(waveform)
-        assert match(clean_block(radio, 20_000).samples, waveform)[1].min() > 0.5
+        assert match_at_any_offset(clean_block(radio, 20_000).samples, waveform)[1].min() > 0.5
 
 
 def test_a_clock_gives_the_place_in_the_waveform(route, radio):
@@ -121,7 +136,9 @@ def test_a_clock_gives_the_place_in_the_waveform(route, radio):
         block = clean_block(radio, 10_000)
         assert (block.tx_position is not None) == radio.describe().has_clock
         if block.tx_position is not None:
-            delays.append((block.tx_position - match(block.samples, waveform)[0][0] + 1) % len(waveform) - 1)
+            delays.append(
+                (block.tx_position - match_at_any_offset(block.samples, waveform)[0][0] + 1) % len(waveform) - 1
+            )
     assert all(abs(delay - delays[0]) <= 1.5 and delay < (1 if route.emulator else 500) for delay in delays)
 
 
@@ -134,7 +151,7 @@ def test_it_falls_silent_at_once(route, radio, way):
     assert not (route.emulator and route.emulator.transmitting)
     quiet = clean_block(radio, 10_000).samples
     assert level_db(quiet[:100]) < level_db(loud) - 10
-    assert match(quiet, BURST)[1].max() < 0.02
+    assert match_at_any_offset(quiet, BURST)[1].max() < 0.02
 
 
 def test_gains_are_decibels(route, radio):
@@ -159,7 +176,7 @@ def test_a_waveform_that_is_no_waveform_is_refused(radio):
 
 def test_strided_and_double_precision_waveforms_arrive_whole(radio):
     radio.transmit(np.repeat(BURST.astype(np.complex128), 2)[::2])
-    assert match(clean_block(radio, 10_000).samples, BURST)[1].min() > 0.5
+    assert match_at_any_offset(clean_block(radio, 10_000).samples, BURST)[1].min() > 0.5
 
 
 def test_an_exception_silences_it_and_closing_twice_is_safe(route):
@@ -171,4 +188,4 @@ def test_an_exception_silences_it_and_closing_twice_is_safe(route):
     assert not (route.emulator and route.emulator.transmitting)
     with open_radio(None, route.uri) as receiver:
         receiver.configure(route.settings())
-        assert match(clean_block(receiver, 10_000).samples, BURST)[1].max() < 0.02
+        assert match_at_any_offset(clean_block(receiver, 10_000).samples, BURST)[1].max() < 0.02
