@@ -22,11 +22,12 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#5
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
 _MARKERS = "osDP*hd8p"  # Triangles and crosses have meanings of their own.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LEFT_IN, _BOTTOM_IN, _TOP_IN, _LEGEND_LINE_IN = 0.58, 0.4, 0.08, 0.135
+_LEFT_IN, _BOTTOM_IN, _TOP_IN, _LEGEND_LINE_IN = 0.58, 0.43, 0.08, 0.142
 _LEGEND_CHARACTERS = 62
 _STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # Both come with matplotlib. The first is like Times.
+    "font.size": 9,
+    "axes.titlesize": 9,
     "axes.titlepad": 3,
     "axes.titley": 1.0,
     "axes.linewidth": 0.6,
@@ -38,14 +39,14 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.8,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
     "xtick.major.size": 2.5,
     "ytick.major.size": 2.5,
-    "legend.fontsize": 6.5,
+    "legend.fontsize": 7.5,
     "legend.frameon": False,
     "legend.handlelength": 3.2,
-    "legend.labelspacing": 0.4,
+    "legend.labelspacing": 0.3,
     "legend.columnspacing": 1.2,
     "image.cmap": "viridis",
     "text.parse_math": False,  # A user's "$" is text.

@@ -123,4 +123,4 @@ def _miss(curve: Curve, target_ber: float) -> str:
         return "has fewer than two measured points"
     if min(rates) > target_ber:
         return "stays above it"
-    return "is below it throughout" if max(rates) < target_ber else "passes it with too few errors to say where"
+    return "starts below it" if 0 < max(rates) < target_ber else "has too few errors around it"

@@ -81,7 +81,7 @@ def history_chart(source: Source, history: History) -> Chart:
         panel.plot(captures[~trouble], values[~trouble], ".", color=COLOURS[0], markersize=size, rasterized=many)
         (marks,) = panel.plot(captures[trouble], values[trouble], "x", color=COLOURS[1], rasterized=many)
         panel.set(ylabel=label, ylim=limits)
-        panel.yaxis.label.set_fontsize(7)
+        panel.yaxis.label.set_fontsize(8)
         panel.yaxis.set_label_coords(-0.14, 0.5)
         panel.locator_params("y", nbins=4)
         if not finite.size:
