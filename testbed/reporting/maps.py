@@ -40,7 +40,7 @@ def scaled(quantity: Quantity) -> tuple[str, Real]:
 
 @paper_style()
 def map_chart(name: str, title: str, caption: str, plane: Map) -> Chart:
-    figure, (axes,) = panels(right_in=0.68)
+    figure, (axes,) = panels(right_in=0.74)
     (x_label, x), (y_label, y), (z_label, z) = map(scaled, (plane.x, plane.y, plane.z))
     low, high = plane.limits
     extent = (*_edges(x), *_edges(y))
