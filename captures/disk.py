@@ -11,6 +11,7 @@ from pathlib import Path
 from captures.errors import DiskError, StoreError
 
 _SYNCS_AT_ONCE = 16
+_SYNCS_AT_ONCE = 8
 _WRONG_PLACE = {errno.EROFS, errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 
 
@@ -44,11 +45,11 @@ def sync(path: Path | str) -> None:
         os.close(descriptor)
 
 
-def sync_tree(folder: Path) -> None:
-    """Sync everything under `folder`. Asked for all at once, the syncs share the disk's flushes."""
-    paths = [f"{parent}/{name}" for parent, _, names in os.walk(folder) for name in (*names, ".")]
+def sync_tree(folder: Path, *others: Path) -> None:
+    """Sync everything under `folder`, and `others`. Side by side, they share their waits for the disk."""
+    paths = [f"{parent}/{name}" for parent, _, names in os.walk(folder) for name in (*names, "")]
     with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
-        list(pool.map(sync, paths))
+        list(pool.map(sync, [*paths, *map(str, others)]))
 
 
 def move(source: Path, target: Path) -> None:

@@ -1,7 +1,7 @@
 """From a store's captures to a file."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from captures.formats.datatypes import Datatype
-from captures.formats.output import Export, Piece
+from captures.formats.output import BLOCK_SAMPLES, Export, Piece
 from captures.formats.sigmf.extension import pack_arrays
 from captures.formats.writing import SIGMF_SUFFIXES, datatype_for, write_export
 from captures.store.arrays import Array
@@ -29,7 +29,8 @@ def export_captures(
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
     """Write the captures in the format that the extension names. Returns the files written."""
-    chosen = datatype_for(path, datatype, _lossless_type(captures))
+    is_sigmf = path.suffix.lower() in SIGMF_SUFFIXES
+    chosen = _lossless_type(store, captures) if is_sigmf and not datatype else datatype_for(path, datatype)
     carried: set[str] = set()
 
     def read(capture: Capture, start: int, stop: int) -> Array:
@@ -61,15 +62,26 @@ def export_captures(
         )
         for capture in captures
     ]
-    is_sigmf = path.suffix.lower() in SIGMF_SUFFIXES
     described = {"metadata": store.metadata, "events": store.events()} if is_sigmf else {}
     return write_export(path, Export(pieces, chosen, described, progress), overwrite)
 
 
-def _lossless_type(captures: Sequence[Capture]) -> Datatype:
+def _lossless_type(store: Store, captures: Sequence[Capture]) -> Datatype:
     """The stored type where moving its values to full scale is a shift, as for 12 bits in 16; else floats."""
     stored = Datatype.of(np.result_type(*{capture.dtype for capture in captures}))
-    shifts = {math.log2(capture.scale / stored.scale) for capture in captures}
-    if not stored.is_integer or all(shift >= 0 and shift.is_integer() for shift in shifts):
-        return stored
-    return Datatype.of(np.dtype(np.float32))
+
+    def fits(capture: Capture) -> bool:
+        shift = math.log2(capture.scale / stored.scale)
+        if shift <= 0 or not shift.is_integer():
+            return shift == 0
+        return all(
+            raw.min() * capture.scale >= -1 and raw.max() * capture.scale < 1 for raw in raw_blocks(store, capture)
+        )
+
+    return stored if not stored.is_integer or all(map(fits, captures)) else Datatype.of(np.dtype(np.float32))
+
+
+def raw_blocks(store: Store, capture: Capture) -> Iterator[Array]:
+    """All of a capture's stored values, verified, in bounded memory."""
+    for start in range(0, capture.samples, BLOCK_SAMPLES):
+        yield store.read_raw(capture, start, start + BLOCK_SAMPLES)

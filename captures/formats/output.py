@@ -13,7 +13,7 @@ from captures.formats.datatypes import Datatype
 from captures.formats.recording import warn
 from captures.store.arrays import Array
 
-_BLOCK_SAMPLES = 2**20
+BLOCK_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Export:
         """All samples, [samples, 2] in the export's type."""
         done, total, clipped = 0, self.samples, 0
         for piece in self.pieces:
-            for start in range(0, piece.samples, _BLOCK_SAMPLES):
-                block, over = self.datatype.encode(piece.read(start, min(start + _BLOCK_SAMPLES, piece.samples)))
+            for start in range(0, piece.samples, BLOCK_SAMPLES):
+                block, over = self.datatype.encode(piece.read(start, min(start + BLOCK_SAMPLES, piece.samples)))
                 done, clipped = done + len(block), clipped + over
                 if self.progress:
                     self.progress(done, total)

@@ -20,7 +20,6 @@ from captures.formats.sigmf.writing import write_archive, write_pair
 
 SIGMF_SUFFIXES = (META, DATA, ".sigmf")
 _PLAIN_RAW = (".dat", ".bin", ".raw", ".iq")
-_CF32 = parse_datatype("cf32_le")
 
 
 def write_samples(
@@ -38,8 +37,8 @@ def write_samples(
     return write_export(Path(path), Export([piece], datatype_for(Path(path), datatype)), overwrite)
 
 
-def datatype_for(path: Path, asked: str | None, native: Datatype = _CF32) -> Datatype:
-    """The type to write: as asked, as the extension says, or else `native` for SigMF and cf32_le for the rest."""
+def datatype_for(path: Path, asked: str | None) -> Datatype:
+    """The type to write: as asked, as the extension says, or else cf32_le."""
     suffix, wanted = path.suffix.lower(), parse_datatype(asked) if asked else None
     by_name = find_datatype(suffix)
     if by_name and not by_name.is_complex:
@@ -51,7 +50,7 @@ def datatype_for(path: Path, asked: str | None, native: Datatype = _CF32) -> Dat
             f"{path}: the extension must say the format: .sigmf-meta, .sigmf, .mat, .npy, .npz, .wav, .csv, "
             "or for raw IQ .cf32, .ci16, .ci8, .cu8, or any other with --format."
         )
-    datatype = wanted or by_name or (native if suffix in SIGMF_SUFFIXES else _CF32)
+    datatype = wanted or by_name or parse_datatype("cf32_le")
     allowed = _WRITERS[suffix][1] if suffix in _WRITERS else None
     if datatype.bits == 24 or (allowed and datatype.name not in allowed):
         raise FormatError(f"{path} cannot hold {datatype.name}. Use {' or '.join(allowed or ['ci32_le'])}.")

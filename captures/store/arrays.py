@@ -96,6 +96,8 @@ class ArrayWriter:
             self._model = block[:0].copy()
         if not len(block):
             return
+        if not self._checksums and not np.can_cast(block.dtype, self._model.dtype) and block.dtype != object:
+            self._widen(block.dtype)
         if block.shape[1:] != self._model.shape[1:] or not np.can_cast(block.dtype, self._model.dtype):
             raise StoreError(
                 f"{self._folder.name}: rows of {block.dtype} {block.shape[1:]} cannot follow "
@@ -134,6 +136,12 @@ class ArrayWriter:
     def _chunk_rows(self) -> int:
         value_bytes = _TEXT_BYTES if self._model.dtype == object else self._model.itemsize
         return max(CHUNK_BYTES // max(value_bytes * math.prod(self._model.shape[1:]), 1), 1)
+
+    def _widen(self, dtype: np.dtype[Any]) -> None:
+        """Until a chunk is written, whole numbers may still turn out to be the start of a column of floats."""
+        earlier = np.concatenate([self._model, *self._waiting], dtype=np.result_type(self._model, dtype))
+        self._waiting, self._waiting_rows, self._rows = [], 0, 0
+        self.append(earlier)
 
     def _write_chunk(self) -> None:
         parts, dtype = self._waiting, self._model.dtype

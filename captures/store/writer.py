@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from captures.disk import move, remove, replace_file, sync_tree, writing
-from captures.errors import DamageError, StoreError
+from captures.errors import DamageError, DiskError, StoreError
 from captures.store import lifecycle
 from captures.store.arrays import Array, ArrayWriter, check_name, storable, write_array
 from captures.store.layout import CAPTURES, EVENTS, HOUSEKEEPING, SENT, WORK, Tree, numbered
@@ -41,8 +41,11 @@ class StoreWriter:
                 lifecycle.build(self.path, fresh)
             self._tree = Tree.open(str(self.path))
             self._counts = {series: self._tree.count(series) for series in (CAPTURES, EVENTS)}
-            for series in self._counts:  # The last writer may have died between a commit and its count.
-                self._write_count(series)
+            for series, count in self._counts.items():  # The last writer may have died between a commit and its count.
+                (self.path / series).mkdir(exist_ok=True)
+                replace_file(
+                    self.path / series / NODE_FILE, self._count_record(series, count), self.path / WORK / "count"
+                )
             undo.pop_all()
         self._captures: list[Capture] = []
 
@@ -148,10 +151,10 @@ class StoreWriter:
             finally:
                 remove(self._stage)
 
-    def _commit(self, group: str, record: Record) -> Record:
+    def _commit(self, group: str, record: Record, *also_sync: Path) -> Record:
         content = lifecycle.seal_group(self._tree.root, group, record)
         (self._stage / NODE_FILE).write_bytes(content)
-        sync_tree(self._stage)
+        sync_tree(self._stage, *also_sync)
         (self.path / group).parent.mkdir(exist_ok=True)
         move(self._stage, self.path / group)
         return unseal(content, group)
@@ -162,18 +165,18 @@ class StoreWriter:
             raise DamageError(
                 f"{self.path}: {group} is in the way, and is not a whole part of this store. Move it out."
             )
+        count = self.path / WORK / "count"
+        count.write_bytes(self._count_record(series, self._counts[series] + 1))
         try:
-            record = self._commit(group, record)
+            record = self._commit(group, record, count)
         finally:  # Ctrl-C may come just after the rename.
             self._counts[series] += (self.path / group).exists()
-        self._write_count(series)
+        count.replace(self.path / series / NODE_FILE)  # A count may lag, so this rename need not be synced.
         return record
 
-    def _write_count(self, series: str) -> None:
+    def _count_record(self, series: str, count: int) -> bytes:
         """The count is the witness that tells a lost last folder from one that was never written."""
-        content = lifecycle.seal_group(self._tree.root, series, {"count": self._counts[series]})
-        (self.path / series).mkdir(exist_ok=True)
-        replace_file(self.path / series / NODE_FILE, content, self.path / WORK / "record")
+        return lifecycle.seal_group(self._tree.root, series, {"count": count})
 
 
 def _content_name(arrays: Mapping[str, Array], metadata: Record) -> str:
@@ -200,6 +203,8 @@ def whole_store(location: str | Path, metadata: dict[str, Any], overwrite: bool 
             with StoreWriter.create(incoming, metadata) as writer:
                 yield writer
             lifecycle.build(path, writer._tree.root, contents_from=incoming)
+        except DiskError as error:
+            raise DiskError(str(error).replace(str(incoming), str(path))) from error
         finally:
             remove(incoming)
             if not (path / CAPTURES).exists() and not lifecycle.existing_root(path):

@@ -1,6 +1,7 @@
 """A store's samples, results or channel estimates, as a file."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from captures import Capture, DamageError, Decoding, Store, list_decodings, read_decoding
-from captures.formats.exporting import export_captures
+from captures.formats.exporting import export_captures, raw_blocks
 from captures.formats.output import new_file, refuse_existing
 from captures.formats.writing import SIGMF_SUFFIXES
 from testbed.errors import InputError
@@ -16,7 +17,6 @@ from testbed.exchange.annotations import Annotations
 from testbed.exchange.tables import export_table
 
 _TABLES = ("rows", "captures", "frames", "packets", "units")
-_CHECKED_SAMPLES = 2**22
 
 
 def export_store(
@@ -89,8 +89,7 @@ def _whole_captures(store: Store, indices: Iterable[int]) -> list[Capture]:
     for index in indices:
         with _damage_handled(skip=True):
             capture = store.capture(index)
-            for start in range(0, capture.samples, _CHECKED_SAMPLES):
-                store.read_raw(capture, start, start + _CHECKED_SAMPLES)
+            deque(raw_blocks(store, capture), maxlen=0)
             store.extras(capture)
             if capture.metadata.get("sent") not in whole_sent:
                 store.sent(capture.metadata["sent"])

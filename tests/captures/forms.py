@@ -1,6 +1,7 @@
 """One signal in every form that the importer knows, each written by NumPy, SciPy, h5py or the standard library."""
 
 import json
+import struct
 import tarfile
 import tempfile
 import wave
@@ -66,6 +67,19 @@ def write_wav24(path, counts):
         file.writeframes((counts.astype("<i4") << 8).view("u1").reshape(-1, 4)[:, :3].tobytes())
 
 
+def write_rf64(path, counts):
+    """By EBU Tech 3306, with an extensible format chunk, a chunk of odd size, and another after the samples."""
+    chunks = [
+        struct.pack("<4sI4s", b"RF64", 2**32 - 1, b"WAVE"),
+        struct.pack("<4sIQQQI", b"ds64", 28, 0, counts.nbytes, len(counts), 0),
+        struct.pack("<4sIHHIIHHHHII12x", b"fmt ", 40, 0xFFFE, 2, RATE, 4 * RATE, 4, 16, 22, 16, 3, 1),
+        struct.pack("<4sI4x", b"JUNK", 3),
+        struct.pack("<4sI", b"data", 2**32 - 1) + counts.tobytes(),
+        struct.pack("<4sI4x", b"LIST", 4),
+    ]
+    path.write_bytes(b"".join(chunks))
+
+
 def text(line, head="", encoding="utf-8", comma=False, end="\n"):
     def write(path, counts):
         rows = [line.format(n=n, i=i, q=q, z=complex(i, q)) for n, (i, q) in enumerate((counts / 32768).tolist())]
@@ -99,6 +113,7 @@ FORMS = {
     "column73.mat": lambda path, c: write_mat73(path, signal(c)[:, None]),
     "pcm16.wav": lambda path, c: wavfile.write(path, RATE, c),
     "pcm24.wav": write_wav24,
+    "rf64.wav": write_rf64,
     "pcm32.wav": lambda path, c: wavfile.write(path, RATE, c.astype("i4") << 16),
     "float.wav": lambda path, c: wavfile.write(path, RATE, (c / 32768).astype("f4")),
     "savetxt.txt": lambda path, c: np.savetxt(path, c / 32768, header="I Q"),

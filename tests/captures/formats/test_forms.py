@@ -10,7 +10,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy.io import loadmat, savemat
+from scipy.io import loadmat, savemat, wavfile
 
 from captures import FormatError
 from captures.formats.opening import open_recording, parsing
@@ -135,6 +135,14 @@ def test_counts_are_scaled_when_their_type_is_given(tmp_path, caplog):
     assert not caplog.messages
     np.testing.assert_array_equal(imported(tmp_path / "a.csv"), [signal(noise()) * 32768])
     assert "full scale is 1" in caplog.text
+
+
+def test_a_wav_file_of_eight_bits_and_one_of_one_channel(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 48000, np.array([[128, 192], [0, 255]], np.uint8))
+    np.testing.assert_array_equal(imported(tmp_path / "a.wav"), [[0.5j, -1 + 127j / 128]])
+    wavfile.write(tmp_path / "a.wav", 48000, noise()[:, 0])
+    with pytest.raises(FormatError, match="real-valued"):
+        imported(tmp_path / "a.wav")
 
 
 @pytest.mark.parametrize("size", [0, 2**32 - 1])

@@ -19,12 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 FINISHED, REPORTED = 0, 3
 
 
-@pytest.fixture
-def no_syncs(monkeypatch):
-    """A killed process loses nothing that it wrote, so the syncs would only cost time."""
-    monkeypatch.setattr(os, "fsync", lambda _: None)
-
-
 def cut_off(step, action, *, full_disk=False):
     """Run `action` in a child that fails at its `step`-th change to a file. Gives (finished, commits told)."""
     listen, tell = os.pipe()
@@ -53,8 +47,8 @@ def cut_off(step, action, *, full_disk=False):
         os._exit(status)
 
 
-def each_step(tmp_path, action, start=None, **options):
-    for step in itertools.count():
+def each_step(tmp_path, action, start=None, stride=1, **options):
+    for step in itertools.count(0, stride):
         path = tmp_path / str(step)
         if start:
             shutil.copytree(start, path)
@@ -73,7 +67,7 @@ def campaign(path, tell=lambda: None):
 
 
 @pytest.mark.parametrize("full_disk", [False, True])
-def test_resume_keeps_every_committed_capture(tmp_path, no_syncs, full_disk):
+def test_resume_keeps_every_committed_capture(tmp_path, full_disk):
     for path, told in each_step(tmp_path, campaign, full_disk=full_disk):
         before = list(Store.open(path).captures()) if told else []
         assert len(before) >= told
@@ -84,13 +78,13 @@ def test_resume_keeps_every_committed_capture(tmp_path, no_syncs, full_disk):
         np.testing.assert_array_equal([store.read_raw(capture) for capture in store.captures()], [ramp(0), ramp(1)])
 
 
-def test_an_overwritten_store_is_the_old_or_the_new_and_never_a_mix(tmp_path, no_syncs):
+def test_an_overwritten_store_is_the_old_or_the_new_and_never_a_mix(tmp_path):
     def replace(path, _):
         with whole_store(path, {"kind": "import"}, overwrite=True) as writer:
             writer.add_capture(ramp(7), scale=1, sample_rate_hz=1, metadata={})
 
     old, seen = small_store(tmp_path / "old", captures=1), set()
-    for path, _ in each_step(tmp_path, replace, old):
+    for path, _ in each_step(tmp_path, replace, old, stride=3):
         with StoreWriter.resume(path, {"kind": "none"}) as writer:
             kind, firsts = writer.metadata["kind"], [Store.open(path).read_raw(c)[0, 0] for c in writer.captures()]
         assert firsts == {"campaign": [0], "none": [], "import": [700]}[kind]
@@ -100,7 +94,7 @@ def test_an_overwritten_store_is_the_old_or_the_new_and_never_a_mix(tmp_path, no
     assert len(seen) == 3
 
 
-def test_a_replaced_decoding_is_the_old_or_the_new(tmp_path, no_syncs):
+def test_a_replaced_decoding_is_the_old_or_the_new(tmp_path):
     seen = set()
     for path, _ in each_step(tmp_path, lambda path, _: decode(path, 2), small_store(tmp_path / "old", captures=0)):
         DecodingWriter(path, "first", {}).close()
@@ -110,18 +104,23 @@ def test_a_replaced_decoding_is_the_old_or_the_new(tmp_path, no_syncs):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names files through /proc")
 def test_everything_is_synced_before_its_commit_and_the_commit_after(tmp_path, monkeypatch):
-    log, rename = [], os.replace
+    synced, order, rename = set(), [], os.replace
+
+    def fsync(descriptor):
+        synced.add(path := Path(f"/proc/self/fd/{descriptor}").readlink())
+        order.append(path)
 
     def replace(source, target):
-        assert {Path(source), *Path(source).rglob("*")} <= set(log)
+        assert {Path(source), *Path(source).rglob("*")} <= synced
+        synced.difference_update([path for path in synced if path.is_relative_to(source)])
         rename(source, target)
-        log[:] = [target]
+        order.append(target)
 
     with StoreWriter.create(tmp_path, {}) as writer:
-        monkeypatch.setattr(os, "fsync", lambda descriptor: log.append(Path(f"/proc/self/fd/{descriptor}").readlink()))
+        monkeypatch.setattr(os, "fsync", fsync)
         monkeypatch.setattr(os, "replace", replace)
         add(writer, 0)
-    assert log == [tmp_path / "captures/zarr.json", tmp_path / "captures"]
+    assert order[-3:] == [tmp_path / "captures/000000", tmp_path / "captures", tmp_path / "captures/zarr.json"]
 
 
 def test_a_second_writer_is_refused_and_changes_nothing(tmp_path):

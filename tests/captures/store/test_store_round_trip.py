@@ -85,6 +85,18 @@ def test_xarray_opens_the_whole_store_with_names_and_units(tmp_path):
     assert tree["decodings/second/frames/cfo"].attrs == {"units": "Hz"}
 
 
+@small_chunks
+def test_the_manuals_way_with_no_zarr_library(tmp_path):
+    with StoreWriter.create(tmp_path, {}) as writer:
+        writer.add_capture(ramp(0, 40), scale=1, sample_rate_hz=1, metadata={})
+    folder = tmp_path / "captures/000000"
+    iq = json.loads((folder / "zarr.json").read_text())["attributes"]["arrays"]["iq"]
+    count, rows = iq["shape"][0], iq["chunk_rows"]
+    chunks = [np.fromfile(folder / f"iq/c.{k}.0", iq["data_type"], 2 * rows) for k in range(math.ceil(count / rows))]
+    assert len(chunks) == 3
+    np.testing.assert_array_equal(np.reshape(chunks, (-1, 2))[:count], ramp(0, 40))
+
+
 def test_every_document_is_strict_json(tmp_path):
     for document in small_store(tmp_path).rglob("zarr.json"):
         json.loads(document.read_text("ascii"), parse_constant=pytest.fail)
@@ -174,7 +186,12 @@ def test_a_name_cannot_leave_its_folder(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_column_is_never_narrowed(tmp_path):
-    with DecodingWriter(tmp_path, "d", {}) as writer, pytest.raises(StoreError, match="cannot follow"):
-        writer.append("t", {"x": np.array([1])})
+@small_chunks
+def test_a_column_is_widened_while_it_can_be_and_never_narrowed(tmp_path):
+    with DecodingWriter(tmp_path, "d", {}) as writer:
+        writer.append("t", {"x": np.arange(20, dtype=np.int8)})
         writer.append("t", {"x": np.array([0.5])})
+        with pytest.raises(StoreError, match="cannot follow"):
+            writer.append("t", {"x": np.array([1j])})
+        writer.commit({})
+    assert read_decoding(tmp_path, "d").table("t")["x"].tolist() == [*range(20), 0.5]

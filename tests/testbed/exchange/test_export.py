@@ -101,6 +101,13 @@ def test_damage_stops_an_export_unless_it_is_to_be_skipped(store, tmp_path, capl
     np.testing.assert_array_equal(READERS[name](tmp_path / name), SAMPLES[12:])
 
 
+def test_counts_past_full_scale_are_not_clipped_unasked(tmp_path):
+    with StoreWriter.create(tmp_path / "store", {}) as writer:
+        writer.add_capture(np.array([[2048, -5]], np.int16), scale=1 / 2048, sample_rate_hz=1, metadata={})
+    export_store(tmp_path / "store", tmp_path / "a.sigmf")
+    assert READERS["a.sigmf"](tmp_path / "a.sigmf").tolist() == [1 - 5j / 2048]
+
+
 def test_one_capture_takes_what_was_sent_along(store, tmp_path):
     again = import_recording(export_store(store, tmp_path / "a.sigmf", capture=1)[0], tmp_path / "again")
     assert [capture.metadata["point"] for capture in again.captures()] == [1]
