@@ -164,3 +164,4 @@ DETECTORS: dict[str, Detector] = {
     "dd": detect_dd,
     "ep": detect_ep,
 }
+CANCELLING = frozenset({"tf", "dd", "ep"})  # those that gain from feedback even with a fixed channel estimate

@@ -10,12 +10,10 @@ from dsp.coding import crc32, decode
 from dsp.constellation import soft_symbols
 from dsp.frame import FrameFormat, Layout
 from dsp.frame.windows import window
-from dsp.receiver.detectors import DETECTORS, Cells, Detection, Feedback, cancel
+from dsp.receiver.detectors import CANCELLING, DETECTORS, Cells, Detection, Feedback, cancel
 from dsp.receiver.estimation import Estimate, estimate_from_pilots, estimate_from_symbols
 from dsp.receiver.observation import Observation, ReceiverSettings
 from dsp.receiver.phase import unturn
-
-_CANCELLING = {"tf", "dd", "ep"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ def receive(
     if form.code.generators is None:  # with no code there is no extrinsic knowledge to feed back
         settings = replace(settings, feedback="posterior")
     estimate = _first_estimate(form, layout, seen, settings, sent)
-    iterates = sent is None and (detector in _CANCELLING or settings.csi == "estimated")
+    iterates = sent is None and (detector in CANCELLING or settings.csi == "estimated")
     frames, feedback = np.arange(len(seen.received)), None
 
     for remaining in reversed(range(settings.iterations)):

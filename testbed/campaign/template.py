@@ -85,7 +85,7 @@ def toml_value(value: Any) -> str:
     if hasattr(value, "model_dump"):
         value = value.model_dump(exclude_defaults=True)
     if isinstance(value, Mapping):
-        return "{" + ", ".join(_assignment(key, item) for key, item in value.items() if item is not None) + "}"
+        return "{" + ", ".join(assignment(key, item) for key, item in value.items() if item is not None) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     if isinstance(value, float):
@@ -100,14 +100,14 @@ def _text(campaign: Campaign, given: Mapping[str, Any]) -> str:
         table, _, name = key.rpartition(".")
         comment, example = _LINES.get(key, ("", None))
         if key in given:
-            line = f"{name} = {toml_value(_spelled(key, given[key]))}"
+            line = f"{name} = {toml_value(spelled(key, given[key]))}"
             comment = "" if example and table == "channel" else comment
         else:
             line = f"# {name} = {example}" if example else f"{name} = {toml_value(value_of(campaign, key))}"
         tables[table].append(_commented(line, comment))
-    sweep = {key: [_spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
+    sweep = {key: [spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
     for name, entries in (("sweep", sweep), ("metadata", campaign.metadata)):
-        tables[name] = [_assignment(*entry) for entry in entries.items() if entry[1] is not None] or _EXAMPLES[name]
+        tables[name] = [assignment(*entry) for entry in entries.items() if entry[1] is not None] or _EXAMPLES[name]
     blocks = [
         [_commented(f"[{name}]", _TABLE_NOTES.get(name, "")), *lines] if name else lines
         for name, lines in tables.items()
@@ -116,13 +116,13 @@ def _text(campaign: Campaign, given: Mapping[str, Any]) -> str:
     return "\n\n".join([_HEADING, *map("\n".join, blocks)]) + "\n"
 
 
-def _spelled(key: str, value: Any) -> Any:
+def spelled(key: str, value: Any) -> Any:
     if value is None:
         return "" if takes_text(KEYS[key].annotation) else "none"
     return value
 
 
-def _assignment(key: str, value: Any) -> str:
+def assignment(key: str, value: Any) -> str:
     return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 

@@ -7,7 +7,7 @@ import typer
 
 from testbed.cli.options import JsonOption, SchedulerOption, SetOption, StoreArgument, WorkersOption
 from testbed.cli.output import progress
-from testbed.cli.results import beside, show
+from testbed.cli.results import beside, optional, show
 from testbed.errors import InputError
 
 
@@ -68,5 +68,6 @@ def decode(
     if results.rows and results.location:
         from testbed.reporting import write_ber_figure
 
-        files["figure"] = write_ber_figure(results, beside(results.location, f"{results.decoding}.png"))
+        with optional("The figure"):
+            files["figure"] = write_ber_figure(results, beside(results.location, f"{results.decoding}.png"))
     show(results, files, as_json)

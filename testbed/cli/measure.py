@@ -9,7 +9,7 @@ import typer
 
 from testbed.cli.options import CampaignArgument, DryRunOption, JsonOption, OverwriteOption, SetOption, WorkersOption
 from testbed.cli.output import note, print_json, print_text, progress
-from testbed.cli.results import beside, show
+from testbed.cli.results import beside, optional, show
 from testbed.errors import InputError
 
 OutOption = Annotated[str | None, typer.Option("--out", metavar="STORE", help="The store to write.")]
@@ -114,8 +114,9 @@ def _measure(
     if not no_decode:
         from testbed.reporting import report, write_ber_figure
 
-        files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
-        files["report"] = report([out], beside(out, "report.html"))
+        with optional("The figure or the report"):
+            files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
+            files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
     show(results, files, as_json)
 
 

@@ -1,10 +1,13 @@
 """Showing what `run`, `decode` and `simulate` found."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from testbed.cli.output import print_json_list, print_table, print_text
+from testbed.errors import OtfsError
 
 if TYPE_CHECKING:
     from testbed.results.rows import Results
@@ -17,6 +20,17 @@ def beside(store: str | Path, ending: str) -> Path:
     path = Path(store)
     path = path if path.name not in ("", "..") else path.resolve()
     return path.with_name(f"{path.name.removesuffix('.zarr')}-{ending}")
+
+
+@contextmanager
+def optional(what: str) -> Iterator[None]:
+    """A file beside the store that cannot be written must not hide the results."""
+    from captures import CapturesError
+
+    try:
+        yield
+    except (OtfsError, CapturesError, OSError) as error:
+        logging.getLogger(__name__).warning(f"{what} was not written. {error}")
 
 
 def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:

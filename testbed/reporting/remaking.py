@@ -10,7 +10,7 @@ from typing import Any
 from captures import list_decodings
 from testbed.campaign import Campaign
 from testbed.campaign.keys import KEYS, TABLES, value_of, with_values
-from testbed.campaign.template import _assignment, _spelled
+from testbed.campaign.template import assignment, spelled
 from testbed.reporting.blocks import Commands, Section
 from testbed.reporting.sources import Source
 
@@ -102,11 +102,11 @@ def campaign_toml(campaign: Campaign, profile: str | None) -> str:
     for key, field in KEYS.items():
         if (value := value_of(campaign, key)) is not None or field.default is not None:
             table, _, name = key.rpartition(".")
-            tables[table][name] = _spelled(key, value)
-    tables["sweep"] = {key: [_spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
+            tables[table][name] = spelled(key, value)
+    tables["sweep"] = {key: [spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
     tables["metadata"] = _without_nulls(campaign.metadata)
     blocks = [
-        "\n".join([f"[{name}]"] * bool(name) + [_assignment(*entry) for entry in entries.items()])
+        "\n".join([f"[{name}]"] * bool(name) + [assignment(*entry) for entry in entries.items()])
         for name, entries in tables.items()
         if entries
     ]
