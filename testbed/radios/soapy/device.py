@@ -17,6 +17,9 @@ from testbed.radios.soapy.library import (
 )
 from testbed.radios.soapy.modules import require_driver
 
+# UHD's own 16 USB frames last 3 ms at 10 MS/s, and another Python thread may keep the sender waiting for 5.
+_B200_BUFFERS = {"num_send_frames": "256", "num_recv_frames": "256"}
+
 
 def parse_arguments(markup: str) -> dict[str, str]:
     """SoapySDR's "key=value,key=value". It must name a driver, or every module would scan and any radio be taken."""
@@ -27,7 +30,8 @@ def parse_arguments(markup: str) -> dict[str, str]:
             f"{'soapy:' + markup!r} does not name a driver. Write, say, soapy:driver=uhd,type=b200; "
             "`otfs doctor --find` lists the radios in reach."
         )
-    return arguments
+    is_b200 = (arguments["driver"], arguments.get("type")) == ("uhd", "b200")
+    return _B200_BUFFERS | arguments if is_b200 else arguments
 
 
 class Device:

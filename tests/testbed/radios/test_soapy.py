@@ -14,7 +14,7 @@ from testbed.errors import InputError, RadioError
 from testbed.radios import open_radio
 from testbed.radios.soapy import SoapyRadio, diagnose, discover
 from testbed.radios.soapy.constants import RX
-from testbed.radios.soapy.device import Device
+from testbed.radios.soapy.device import Device, parse_arguments
 from testbed.radios.soapy.modules import module_fix
 from testbed.radios.soapy.stream import Stream
 from tests.testbed.radios.routes import eventually, level_db, match, need_soapy, noise_burst, open_route, route_to
@@ -193,6 +193,12 @@ def test_a_side_that_is_not_open_or_not_configured_is_refused(emulator):
 def test_arguments_must_name_a_driver(arguments):
     with pytest.raises(InputError, match="does not name a driver"):
         SoapyRadio(arguments, "both")
+
+
+def test_a_b200_gets_larger_buffers_unless_they_are_given():
+    arguments = parse_arguments("driver=uhd,type=b200,num_recv_frames=32")
+    assert (arguments["num_send_frames"], arguments["num_recv_frames"]) == ("256", "32")
+    assert parse_arguments("driver=uhd, type=x300") == {"driver": "uhd", "type": "x300"}
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:99999"])
