@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import itertools
 import sys
 from collections import defaultdict
 from collections.abc import Mapping
@@ -93,14 +94,14 @@ def draw(curves: Mapping[Name, Simulated], folder: Path) -> None:
         | {"OTFS ep, iteration 3": (200, "ep", 3), "OTFS bound": (200, "bound", 1)},
     }
     for stem, chosen in figures.items():
-        figure = curve_figure([Curve(label, until_clean(curves[name].rows)) for label, name in chosen.items()])
+        figure = curve_figure([Curve(label, well_measured(curves[name].rows)) for label, name in chosen.items()])
         for kind in ("png", "pdf"):
             (folder / f"{stem}.{kind}").write_bytes(rendered(figure, kind))
 
 
-def until_clean(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Up to the first point with no errors, which is drawn as a bound. Those after it would repeat the bound."""
-    return rows[: next((index + 1 for index, row in enumerate(rows) if not row["bit_errors"]), len(rows))]
+def well_measured(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The points before the first that has too few bad frames to be worth drawing. The CSV has them all."""
+    return list(itertools.takewhile(lambda row: row["frame_errors"] >= 10, rows))
 
 
 def print_gains(curves: Mapping[Name, Simulated]) -> None:

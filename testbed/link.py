@@ -1,6 +1,7 @@
 """From a campaign's keys to the burst, its levels and the radio's settings."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from dsp.channel import Profile
 from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
 from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
-from testbed.campaign.schema import Campaign
+from testbed.campaign.link import ChannelTable
+from testbed.campaign.schema import Campaign, FrameTable
 from testbed.errors import InputError
 from testbed.radios.protocol import RadioSettings
 
@@ -18,21 +20,25 @@ _DEFAULT_BURST_SAMPLES = 3_700_000  # at the radio's rate; with one more round, 
 
 def frame_spec(campaign: Campaign) -> FrameSpec:
     """The [frame] table with its defaults worked out."""
-    frame = campaign.frame
+    return _frame_spec(campaign.frame, campaign.seed, campaign.radio.oversampling)
+
+
+@functools.lru_cache(maxsize=64)
+def _frame_spec(frame: FrameTable, seed: int, oversampling: int) -> FrameSpec:
     air = frame.layout == "air"
     used = frame.used_subcarriers or (2 * (frame.subcarriers * 13 // 32) if air else frame.subcarriers)
     pilots = frame.pilots_per_symbol or default_pilots_per_symbol(frame.symbols, frame.subcarriers, frame.prefix, used)
     symbol_samples = frame.subcarriers + frame.prefix
     gap = max(240, 3 * symbol_samples) if frame.gap is None else frame.gap
     round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
-    round_samples *= campaign.radio.oversampling
+    round_samples *= oversampling
     worked_out: dict[str, Any] = {
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
         "gap": gap,
         "burst_frames": frame.burst_frames or max(1, min(32, _DEFAULT_BURST_SAMPLES // round_samples)),
     }
-    return FrameSpec(seed=campaign.seed, **(frame.model_dump() | worked_out))
+    return FrameSpec(seed=seed, **(frame.model_dump() | worked_out))
 
 
 def format_for(campaign: Campaign) -> FrameFormat:
@@ -47,7 +53,10 @@ def burst_for(campaign: Campaign) -> Burst:
 
 
 def channel_profile(campaign: Campaign) -> Profile:
-    return campaign.channel.profile(campaign.radio.carrier_hz, campaign.radio.bandwidth_hz)
+    return _profile(campaign.channel, campaign.radio.carrier_hz, campaign.radio.bandwidth_hz)
+
+
+_profile = functools.lru_cache(maxsize=64)(ChannelTable.profile)
 
 
 def signal_power(campaign: Campaign) -> float:
@@ -60,10 +69,15 @@ def noise_power(campaign: Campaign, sample_rate_hz: float) -> float:
     ebn0_db, bandwidth_hz = campaign.channel.ebn0_db, campaign.radio.bandwidth_hz
     if ebn0_db is None or math.isinf(ebn0_db):
         return 0.0
-    form = format_for(campaign)
-    gain = form.window**2 * channel_profile(campaign).mean_power(form.frequencies * bandwidth_hz)
+    bit_energy = _mean_bit_energy(format_for(campaign), channel_profile(campaign), bandwidth_hz)
+    return bit_energy / 10 ** (ebn0_db / 10) * sample_rate_hz / bandwidth_hz
+
+
+@functools.lru_cache(maxsize=16)
+def _mean_bit_energy(form: FrameFormat, profile: Profile, bandwidth_hz: float) -> float:
+    gain = form.window**2 * profile.mean_power(form.frequencies * bandwidth_hz)
     cell_power = form.cell_amplitude**2 * np.mean([layout.gather(gain).mean() for layout in form.layouts.values()])
-    return form.bit_energy(float(cell_power)) / 10 ** (ebn0_db / 10) * sample_rate_hz / bandwidth_hz
+    return form.bit_energy(float(cell_power))
 
 
 def radio_settings(campaign: Campaign) -> RadioSettings:

@@ -1,6 +1,7 @@
 """Run a function over tasks here, on this computer's cores or on a Dask cluster, with the same results in order."""
 
 import collections
+import functools
 import itertools
 import os
 import signal
@@ -11,6 +12,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from testbed.errors import InputError, OtfsError, require_extra
@@ -73,15 +75,19 @@ def _pipeline(
 class _OnOneThread(Generic[Task, Result]):
     """BLAS rounds differently with more threads, and they only get in each other's way on matrices this small."""
 
-    _controller: ThreadpoolController | None = None
-
     def __init__(self, function: Callable[[Task], Result]) -> None:
         self._function = function
 
     def __call__(self, task: Task) -> Result:
-        _OnOneThread._controller = controller = _OnOneThread._controller or ThreadpoolController()
-        with controller.limit(limits=1):
+        with _prepared_process().limit(limits=1):
             return self._function(task)
+
+
+@functools.cache
+def _prepared_process() -> ThreadpoolController:
+    # Once a block this large has been freed, glibc reuses smaller ones rather than having the kernel map them anew.
+    np.empty(31 * 2**20, np.uint8)
+    return ThreadpoolController()
 
 
 def on_one_thread(function: Callable[[], Result]) -> Result:

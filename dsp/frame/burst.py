@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Bits, Complex
 from dsp.coding import crc32, encode
 from dsp.constellation import map_bits
-from dsp.frame.format import FrameFormat, frame_format
+from dsp.frame.format import FrameFormat, frame_format, permute
 from dsp.frame.generator import seeded_bits
 from dsp.frame.spec import FrameSpec
 from dsp.ofdm import modulate
@@ -28,7 +28,7 @@ def encode_frames(form: FrameFormat, payloads: Bits) -> Complex:
     """CRC, code, interleaver and mapping: payloads [frames, payload_bits] to symbols [frames, data_symbols]."""
     bits = np.concatenate([payloads, crc32(payloads)], axis=1) if form.crc_bits else payloads
     coded = encode(form.code, bits, len(form.interleaver))
-    return map_bits(form.constellation, np.take(coded, form.interleaver, axis=1))
+    return map_bits(form.constellation, permute(coded, form.interleaver))
 
 
 @functools.lru_cache(maxsize=4)

@@ -3,8 +3,10 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.coding import Code, parse_code
@@ -14,6 +16,7 @@ from dsp.frame.layout import Layout, build_layout, carriers_of
 from dsp.frame.precoders import hadamard
 from dsp.frame.spec import TRAINING_STARTS, FrameSpec
 from dsp.frame.windows import window
+from dsp.jit import kernel
 from dsp.preamble import CARRIERS, LONG_CELLS
 
 
@@ -101,6 +104,17 @@ def frame_format(spec: FrameSpec) -> FrameFormat:
         payload_bits=code.info_bits(code_bits) - crc_bits,
         crc_bits=crc_bits,
     )
+
+
+@kernel
+def permute(values: NDArray[Any], order: Integers) -> NDArray[Any]:
+    """values[:, order], twice as fast: for the interleaver and its inverse."""
+    result = np.empty_like(values)
+    for frame in range(len(values)):
+        source, target = values[frame], result[frame]
+        for index in range(len(order)):
+            target[index] = source[np.uint64(order[index])]
+    return result
 
 
 def _identities(spec: FrameSpec, code: Code) -> Complex:

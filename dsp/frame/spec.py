@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 PREAMBLE_SAMPLES = 400  # the 802.11 short and long preamble, then the identity symbol
 TRAINING_STARTS = (192, 256, 336)  # the two long symbols and the identity symbol, after their prefixes
@@ -29,33 +30,33 @@ class FrameSpec:
     backoff_db: float
     tx_window: str
 
-    @property
+    @cached_property
     def preamble_samples(self) -> int:
         return PREAMBLE_SAMPLES if self.layout == "air" else 0
 
-    @property
+    @cached_property
     def symbol_samples(self) -> int:
         return self.subcarriers + self.prefix
 
-    @property
+    @cached_property
     def frame_samples(self) -> int:
         return self.preamble_samples + self.symbols * self.symbol_samples
 
-    @property
+    @cached_property
     def slot_samples(self) -> int:
         """A frame and the quiet gap after it."""
         return self.frame_samples + self.gap
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """Frames in the burst. Frame n has waveform n % len(waveforms)."""
         return self.burst_frames * len(self.waveforms)
 
-    @property
+    @cached_property
     def burst_samples(self) -> int:
         return self.slots * self.slot_samples
 
-    @property
+    @cached_property
     def quiet_windows(self) -> range:
         """Where FFT windows begin in the gap, from the frame's start, clear of its echoes and of the next frame."""
         first = self.frame_samples + self.gap // 3

@@ -12,6 +12,7 @@ from dsp.arrays import Complex, Mask, Real, power
 from dsp.constellation import Constellation, demap, soft_symbols
 from dsp.frame import Layout
 from dsp.frame.precoders import idsft
+from dsp.receiver.lmmse import filter_cells
 from dsp.receiver.observation import ReceiverSettings
 from dsp.receiver.spreading import convolve, correlate, strongest_taps
 from dsp.sphere import search_groups
@@ -25,6 +26,9 @@ class Cells:
     channel: Complex
     layout: Layout
     constellation: Constellation
+
+    def select(self, frames: Mask) -> "Cells":
+        return Cells(self.received[frames], self.channel[frames], self.layout, self.constellation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +100,9 @@ def detect_ep(cells: Cells, feedback: Feedback | None, settings: ReceiverSetting
     share = np.minimum(variance * last.precision, 0.9)
     prior_variance = variance / (1 - share)
     useful = prior_variance < 1
-    prior_mean = (feedback.mean - share * last.estimates) * (useful / (1 - share))
-    return _lmmse(cells, prior_mean, np.minimum(prior_variance, 1))
+    prior_mean = feedback.mean.view(np.float32) - share * last.estimates.view(np.float32)  # Real loops are faster.
+    prior_mean *= useful / (1 - share)
+    return _lmmse(cells, prior_mean.view(np.complex64), np.minimum(prior_variance, 1))
 
 
 def cancel(cells: Cells, mean: Complex, group: int = 1) -> Detection:
@@ -138,21 +143,14 @@ def _fed_back(cells: Cells, feedback: Feedback, settings: ReceiverSettings) -> C
 
 def _lmmse(cells: Cells, mean: Complex | None, variance: Real) -> Detection:
     """Each symbol's estimate when all the others have this mean (None: zero) and variance [frames, 1]."""
-    layout, gain = cells.layout, power(cells.channel)
-    residual = cells.received
+    layout = cells.layout
     if mean is None and layout.embedded.size:
-        mean = np.zeros((len(gain), layout.data_symbols), np.complex64)
+        mean = np.zeros((len(variance), layout.data_symbols), np.complex64)
+    expected = None if mean is None else layout.precoder.spread(layout.embed(mean))
+    filtered, precision = filter_cells(cells.received, cells.channel, expected, variance * layout.data_share)
+    estimates = layout.extract(layout.precoder.despread(filtered))
     if mean is not None:
-        residual = residual - cells.channel * layout.precoder.spread(layout.embed(mean))
-        # A decoder can be sure and wrong. What the residual holds beyond the noise and chance shows it.
-        excess = power(residual).mean(axis=(1, 2))[:, None] - 1 - 2 / layout.data_cells.size**0.5
-        variance = np.clip(excess / (gain.mean(axis=(1, 2))[:, None] + 1e-20), variance, 1)
-    damping = 1 / (gain * (variance * layout.data_share)[..., None] + 1)
-    bias = (gain * damping).mean(axis=(1, 2))[:, None] + 1e-20
-    update = layout.extract(layout.precoder.despread(residual * cells.channel.conj() * damping)) * (1 / bias)
-    estimates = update if mean is None else mean + update
-    # 1 / (1 / bias - variance), without the subtraction that fails at high SNR.
-    precision = bias / damping.mean(axis=(1, 2))[:, None]
+        estimates += mean
     return Detection(estimates, precision, demap(cells.constellation, estimates, precision))
 
 

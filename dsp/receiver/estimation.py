@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from dsp.arrays import Complex, Mask, Real, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.embedded_pilot import estimate_embedded
 from dsp.receiver.observation import Observation, ReceiverSettings
 from dsp.receiver.phase import track_phase, unturn
-from dsp.receiver.subspace import Subspace, channel_subspace
+from dsp.receiver.subspace import channel_subspace
 
 _MATRIX_BYTES = 2**21  # frames are solved in groups whose matrices stay in the cache
 
@@ -32,11 +33,11 @@ def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, s
         channel, mean_error = estimate_embedded(form, layout, seen, space)
         return Estimate(channel, np.full(len(channel), mean_error, np.float32))
     known = layout.pilots * form.window
-    prior, head_start = _before_the_frame(space, seen)
-    covariance = np.linalg.inv(space.weighted_gram(power(known) / seen.disturbance).real + prior)
+    early = _training_weights(seen)
+    covariance = np.linalg.inv(space.normal_matrix(power(known) / seen.disturbance, early, seen.signal))
     error = np.full(len(seen.received), covariance.diagonal() @ space.strengths, np.float32)
     matched = known.conj() / seen.disturbance
-    channel, phase = space.expand((head_start + space.project(seen.received * matched)) @ covariance), None
+    channel, phase = space.expand(space.project(seen.received * matched, seen.training * early) @ covariance), None
     for _ in range(3 if seen.phase_step else 0):
         phase = track_phase(seen.received, channel * known, seen.disturbance, phase, seen.phase_step)
         channel = space.expand(space.project(unturn(seen.received, phase) * matched) @ covariance)
@@ -63,26 +64,19 @@ def estimate_from_symbols(
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
 
     space = channel_subspace(form, settings, seen.signal / float(seen.disturbance.min()))
-    prior, head_start = _before_the_frame(space, seen)
-    matched, weights = (
-        head_start + space.project(unturn(seen.received, phase) * known.conj() / noise),
-        power(known) / noise,
-    )
-    coefficients, error = np.empty((len(mean), space.size, 2)), np.empty(len(mean), np.float32)
-    step = max(1, _MATRIX_BYTES // (8 * space.size**2))
+    early, matched = _training_weights(seen), known.conj() * (1 / noise)
+    sums = space.project(unturn(seen.received, phase) * matched, seen.training * early).astype(np.complex128)
+    weights, parts = (matched * known).real, sums.view(np.float64).reshape(len(mean), -1, 2)
+    error, step = np.empty(len(mean), np.float32), max(1, _MATRIX_BYTES // (8 * space.size**2))
     for first in range(0, len(mean), step):
-        part = slice(first, first + step)
-        normal = space.weighted_gram(weights[part]).real + prior
-        coefficients[part] = np.linalg.solve(normal, np.stack([matched[part].real, matched[part].imag], axis=-1))
-        error[part] = 1 / normal.diagonal(axis1=1, axis2=2) @ space.strengths  # nearly diagonal, with every cell known
-    return Estimate(space.expand(coefficients.view(np.complex128)[..., 0]), error, phase)
+        normals = space.normal_matrix(weights[first : first + step], early, seen.signal)
+        # With every cell known, the matrix is nearly diagonal.
+        error[first : first + step] = 1 / normals.diagonal(axis1=1, axis2=2) @ space.strengths
+        for frame, normal in enumerate(normals, first):
+            parts[frame] = dposv(normal.T, parts[frame], lower=True, overwrite_a=True)[1]
+    return Estimate(space.expand(sums), error, phase)
 
 
-def _before_the_frame(space: Subspace, seen: Observation) -> tuple[Real, Complex]:
-    """The terms of the normal equations that come from the prior and the preamble. Phase noise rules the latter out."""
-    prior = np.eye(space.size) / seen.signal
-    if seen.phase_step or not len(space.training):
-        return prior, np.zeros(space.size, np.complex64)
-    preamble = space.preamble
-    weights = np.broadcast_to(1 / seen.disturbance, seen.training.shape[1:])
-    return prior + preamble.weighted_gram(weights).real, preamble.project(seen.training * weights)
+def _training_weights(seen: Observation) -> Real:
+    """Of the preamble's cells on each carrier. Under phase noise they say too little of the frame to be used."""
+    return (not seen.phase_step) / seen.disturbance

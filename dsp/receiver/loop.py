@@ -9,6 +9,7 @@ from dsp.arrays import Bits, Complex, Integers, Mask
 from dsp.coding import crc32, decode
 from dsp.constellation import soft_symbols
 from dsp.frame import FrameFormat, Layout
+from dsp.frame.format import permute
 from dsp.frame.windows import window
 from dsp.receiver.detectors import CANCELLING, DETECTORS, Cells, Detection, Feedback, cancel
 from dsp.receiver.estimation import Estimate, estimate_from_pilots, estimate_from_symbols
@@ -49,11 +50,11 @@ def receive(
     estimate = _first_estimate(form, layout, seen, settings, sent)
     iterates = sent is None and (detector in CANCELLING or settings.csi == "estimated")
     frames, feedback = np.arange(len(seen.received)), None
+    cells = _whiten(form, layout, seen, estimate, settings)
 
     for remaining in reversed(range(settings.iterations)):
-        cells = _whiten(form, layout, seen, estimate, settings)
         detection = DETECTORS[detector](cells, feedback, settings) if sent is None else cancel(cells, sent)
-        decoded = decode(form.code, np.take(detection.llrs, form.deinterleaver, axis=1))
+        decoded = decode(form.code, permute(detection.llrs, form.deinterleaver))
         payloads, crc_ok = decoded.bits[:, : form.payload_bits], np.zeros(len(frames), bool)
         if form.crc_bits and stop_early:
             crc_ok = np.all(crc32(payloads) == decoded.bits[:, form.payload_bits :], axis=1)
@@ -65,11 +66,12 @@ def receive(
         if crc_ok.any():
             again = ~crc_ok
             frames, seen, posterior = frames[again], seen.select(again), posterior[again]
-            estimate, detection = estimate.select(again), detection.select(again)
-        posterior = np.take(posterior, form.interleaver, axis=1)
+            estimate, cells, detection = estimate.select(again), cells.select(again), detection.select(again)
+        posterior = permute(posterior, form.interleaver)
         feedback = Feedback(detection, posterior, *soft_symbols(form.constellation, posterior))
         if settings.csi == "estimated":
             estimate = estimate_from_symbols(form, layout, seen, settings, estimate, (feedback.mean, feedback.variance))
+            cells = _whiten(form, layout, seen, estimate, settings)
 
 
 def _first_estimate(

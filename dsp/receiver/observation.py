@@ -1,6 +1,7 @@
 """What the iterative receiver is given."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from dsp.arrays import Complex, Integers, Mask, Real
 
@@ -39,12 +40,12 @@ class Observation:
         channel = None if self.channel is None else self.channel[frames]
         return replace(self, received=self.received[frames], training=self.training[frames], channel=channel)
 
-    @property
+    @cached_property
     def signal(self) -> float:
         """Mean signal power of a cell."""
         return max(1 - float(self.noise.mean()), 0.01)
 
-    @property
+    @cached_property
     def disturbance(self) -> Real:
         """Noise and distortion [carriers]. The floor keeps float32 in range when there is neither."""
         return self.noise + (self.distortion * self.signal + 1e-7)

@@ -3,8 +3,10 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.frame import FrameFormat
@@ -35,36 +37,51 @@ class Subspace:
         return np.outer(np.mean(self.time**2, axis=0), np.mean(self.frequency**2, axis=0)).ravel()
 
     @functools.cached_property
-    def preamble(self) -> "Subspace":
-        """The same coefficients' channel on the training symbols."""
-        return Subspace(self.training, self.frequency, self.training[:0])
+    def _single(self) -> tuple[Real, Real, Complex]:
+        return self.time.astype(np.float32), self.training.astype(np.float32), self.frequency.astype(np.complex64)
 
     @functools.cached_property
-    def _single(self) -> tuple[Real, Complex]:
-        return self.time.astype(np.float32), self.frequency.astype(np.complex64)
+    def _frequency_pairs(self) -> Real | None:
+        """Products of every two frequency functions, unless a wide frame would make them too many to keep."""
+        return _pairs(self.frequency) if self.frequency.size * self.frequency.shape[1] < 2**22 else None
 
-    def project(self, grid: Complex) -> Complex:
-        """Inner products [frames, size] of grids [frames, symbols, carriers] with the basis."""
-        time, frequency = self._single
-        narrow = (time.T @ np.ascontiguousarray(grid, np.complex64).view(np.float32)).view(np.complex64)
-        return (narrow.reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)
+    def project(self, grid: Complex, training: Complex | None = None) -> Complex:
+        """Inner products [frames, size] of the basis with grids [frames, symbols, carriers] and their preambles."""
+        time, early, frequency = self._single
+        narrow = time.T @ np.ascontiguousarray(grid, np.complex64).view(np.float32)
+        if training is not None:
+            narrow += early.T @ np.ascontiguousarray(training, np.complex64).view(np.float32)
+        return (narrow.view(np.complex64).reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)
 
     def expand(self, coefficients: Complex) -> Complex:
         """The grids [frames, symbols, carriers] of coefficients [frames, size]."""
-        time, frequency = self._single
+        time, _, frequency = self._single
         narrow = coefficients.astype(np.complex64).reshape(-1, frequency.shape[1]) @ frequency.T
         return (time @ narrow.reshape(len(coefficients), time.shape[1], -1).view(np.float32)).view(np.complex64)
 
-    def gram(self, time_grams: Real | Complex) -> Real | Complex:
+    def gram(self, time_grams: NDArray[Any]) -> NDArray[Any]:
         """The Gram matrix [..., size, size], given that of `time` on each carrier [..., dims, dims, carriers]."""
-        blocks = (time_grams[..., None, :] * self.frequency.T) @ self.frequency
+        carriers, dims = self.frequency.shape
+        if self._frequency_pairs is None:
+            blocks = (time_grams[..., None, :] * self.frequency.T) @ self.frequency
+        else:
+            blocks = (time_grams.reshape(-1, carriers) @ self._frequency_pairs).reshape(
+                *time_grams.shape[:-1], dims, dims
+            )
         return blocks.swapaxes(-3, -2).reshape(*time_grams.shape[:-3], self.size, self.size)
 
-    def weighted_gram(self, weights: Real) -> Real | Complex:
-        """The Gram matrix under weights [..., symbols, carriers]."""
+    def normal_matrix(self, weights: Real, training_weights: Real, signal: float) -> Real:
+        """Of the LMMSE estimate, for weights [..., symbols, carriers] and those of the preamble's cells [carriers]."""
         dims = self.time.shape[1]
-        pairs = (self.time[:, :, None] * self.time[:, None, :]).reshape(len(self.time), -1)
-        return self.gram((pairs.T @ weights.astype(np.float64)).reshape(*weights.shape[:-2], dims, dims, -1))
+        time_grams = _pairs(self.time).T @ weights.astype(np.float64)
+        time_grams += _pairs(self.training).sum(axis=0)[:, None] * training_weights
+        normal = self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
+        np.einsum("...ii->...i", normal)[:] += 1 / signal
+        return normal
+
+
+def _pairs(basis: Real) -> Real:
+    return (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), basis.shape[1] ** 2)
 
 
 def channel_subspace(form: FrameFormat, settings: ReceiverSettings, snr: float) -> Subspace:

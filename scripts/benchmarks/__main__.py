@@ -1,9 +1,11 @@
 """Time this package beside its peers in one run, check that their error rates agree, and print the ratios."""
 
 import argparse
+import math
 import platform
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import testbed
@@ -16,61 +18,62 @@ from .sionna_link import time_sionna_link
 from .stages import stage_shares
 from .timing import Absent, Timing, one_core
 
-Line = tuple[str, str, str, str]
+Line = tuple[str, str, str, str, str]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("--scale", action="store_true", help="also time two workers and ten times the captures (3 GB)")
-    scale = parser.parse_args().scale
+    parser.add_argument("--scale", action="store_true", help="also time two workers and ten times the captures (5 GB)")
+    parser.add_argument("--rounds", type=int, default=3, help="of the one-core timings; each line shows its best")
+    options = parser.parse_args()
     print_text(f"{processor()}, Python {platform.python_version()}, otfs-testbed {testbed.__version__}\n")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         store = pipeline.make_store(folder / "small", 25_600)
-        print_table(["On one core", "Frames/s", "BER", "Ratio"], list(one_core_lines(store)))
+        print_table(["On one core", "Frames/s", "BER", "Ratio", "To"], one_core_lines(store, options.rounds))
         rate = pipeline.store_samples_per_s(folder / "written")
         print_text(f"\nThe store writes {rate / 1e6:.0f} MS/s, {rate / 20e6:.1f} times 20 MS/s.\n")
         with one_core():
             shares = stage_shares(lambda: testbed.decode(store, workers=1))
         print_table(["Stage of decode", "Share"], [(stage, f"{share:.0%}") for stage, share in shares.items()])
-        if scale:
+        if options.scale:
             print_scaling(folder, store)
 
 
-def one_core_lines(store: Path) -> Iterator[Line]:
-    yardsticks = {}
-    for code in ("133,171", "5,7"):
-        note(f"Timing the ({code}) decoders")
-        timings = compare_decoders(code)
-        yardsticks[code] = next(timing for timing in timings if timing.name == ITPP_MAX_LOG)
-        yield from (line(timing, yardsticks[code], "IT++ max-log", f"({code}) ") for timing in timings)
+def one_core_lines(store: Path, rounds: int) -> list[Line]:
+    """Each line's best of several rounds, since a shared machine's speed changes from one minute to the next."""
+    best: dict[str, tuple[Timing | Absent, str]] = {}
+    for number in range(rounds):
+        note(f"Round {number + 1} of {rounds}")
+        for timing, peer in measure(store):
+            kept = best.get(timing.name, (None,))[0]
+            if not isinstance(kept, Timing) or (isinstance(timing, Timing) and timing.frames_per_s > kept.frames_per_s):
+                best[timing.name] = timing, peer
+    lines = [line(timing, best[peer][0]) for timing, peer in best.values()]
+    return [*lines, line(best[pipeline.DECODE][0], Timing("the air at 10 MS/s", pipeline.AIR_FRAMES_PER_S, math.nan))]
 
-    note("Timing the whole paths")
-    decode = pipeline.time_decode(store)
-    yield line(decode, yardsticks["5,7"], "IT++ max-log")
-    yield "", "", "", f"{decode.frames_per_s / pipeline.AIR_FRAMES_PER_S:.2f} x the air at 10 MS/s"
-    sionna, ofdm = time_sionna_link(), pipeline.time_simulate("ofdm", 1)
+
+def measure(store: Path) -> Iterator[tuple[Timing | Absent, str]]:
+    """Each timing, with the name of the one that it is held against."""
+    for code in ("133,171", "5,7"):
+        for timing in compare_decoders(code):
+            yield replace(timing, name=f"({code}) {timing.name}"), f"({code}) {ITPP_MAX_LOG}"
+    yield pipeline.time_decode(store), f"(5,7) {ITPP_MAX_LOG}"
+    ofdm, sionna = pipeline.time_simulate("ofdm", 1), time_sionna_link()
     if isinstance(sionna, Timing) and not 0.7 < sionna.ber / ofdm.ber < 1.4:
         raise DisagreementError(f"Sionna's link has BER {sionna.ber:.3g}, and ours {ofdm.ber:.3g}")
-    yield from (line(timing, sionna, "Sionna") for timing in (sionna, ofdm, pipeline.time_simulate("otfs", 3)))
-
-    radios = {
-        "loopback": pipeline.loopback_frames_per_s(),
-        "virtual Pluto, with libiio and the driver": pipeline.emulator_frames_per_s("pluto", -10),
-        "SoapySDR emulator, with the driver": pipeline.emulator_frames_per_s("soapy", 60),
-    }
-    for name, rate in radios.items():
-        if isinstance(rate, Absent):
-            yield name, "-", "-", rate.reason
-        else:
-            yield name, f"{rate:,.0f}", "-", f"{rate / decode.frames_per_s:.2f} x decode"
+    yield from ((timing, sionna.name) for timing in (sionna, ofdm, pipeline.time_simulate("otfs", 3)))
+    yield pipeline.time_loopback(), pipeline.DECODE
+    yield pipeline.time_emulator("virtual Pluto, with libiio and the driver", "pluto", -10), pipeline.DECODE
+    yield pipeline.time_emulator("SoapySDR emulator, with the driver", "soapy", 60), pipeline.DECODE
 
 
-def line(timing: Timing | Absent, peer: Timing | Absent, peer_name: str, prefix: str = "") -> Line:
+def line(timing: Timing | Absent, peer: Timing | Absent) -> Line:
     if isinstance(timing, Absent):
-        return prefix + timing.name, "-", "-", timing.reason
-    ratio = "-" if isinstance(peer, Absent) else f"{timing.frames_per_s / peer.frames_per_s:.2f} x {peer_name}"
-    return prefix + timing.name, f"{timing.frames_per_s:,.0f}", f"{timing.ber:.2e}", ratio
+        return timing.name, "-", "-", "-", timing.reason
+    ratio = "-" if isinstance(peer, Absent) else f"{timing.frames_per_s / peer.frames_per_s:.2f}"
+    ber = "-" if math.isnan(timing.ber) else f"{timing.ber:.2e}"
+    return timing.name, f"{timing.frames_per_s:,.0f}", ber, ratio, peer.name
 
 
 def print_scaling(folder: Path, small: Path) -> None:

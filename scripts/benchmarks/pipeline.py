@@ -1,5 +1,6 @@
 """Our whole paths on one core: decoding a store, simulating, the loopback, the emulator and writing a store."""
 
+import math
 import time
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from testbed.radios.loopback import Loopback
 
 from .timing import Absent, Timing, one_core, timed
 
+DECODE = "decode, the whole receiver"
 SLOT_SAMPLES = 3520
 AIR_FRAMES_PER_S = 10e6 / SLOT_SAMPLES
 AIR = {
@@ -35,7 +37,7 @@ def make_store(path: Path, frames: int) -> Path:
 def time_decode(store: Path) -> Timing:
     with one_core():
         seconds, results = timed(lambda: testbed.decode(store, workers=1), 6)
-    return Timing("decode, the whole receiver", results.rows[-1]["frames"] / seconds, results.rows[-1]["ber"])
+    return Timing(DECODE, results.rows[-1]["frames"] / seconds, results.rows[-1]["ber"])
 
 
 def time_simulate(waveform: str, iterations: int, frames: int = 8192) -> Timing:
@@ -49,31 +51,31 @@ def time_simulate(waveform: str, iterations: int, frames: int = 8192) -> Timing:
     )
 
 
-def loopback_frames_per_s() -> float:
+def time_loopback() -> Timing:
     with one_core():
-        return _frames_per_s(Loopback(), testbed.load_campaign({}, AIR | {"impairments.adc_bits": 12}))
+        return _time_radio("loopback", Loopback(), testbed.load_campaign({}, AIR | {"impairments.adc_bits": 12}))
 
 
-def emulator_frames_per_s(door: str, tx_gain_db: float) -> float | Absent:
+def time_emulator(name: str, door: str, tx_gain_db: float) -> Timing | Absent:
     """The emulator, the driver library and our driver together, all on the one core."""
     air = testbed.load_campaign({}, AIR, emulator=True)
     try:
         with one_core(), Emulator(air) as emulator:
             uri = getattr(emulator, f"{door}_uri")
             if uri is None:
-                return Absent(door, "its module cannot be built")
+                return Absent(name, "its module cannot be built")
             keys = {"radio.uri": uri, "radio.carrier_hz": 2.4e9, "radio.tx_gain_db": tx_gain_db}
             with open_radio(uri, uri) as radio:
-                return _frames_per_s(radio, testbed.load_campaign({}, keys))
+                return _time_radio(name, radio, testbed.load_campaign({}, keys))
     except testbed.OtfsError as error:
-        return Absent(door, str(error))
+        return Absent(name, str(error))
 
 
-def _frames_per_s(radio: Radio, campaign: testbed.Campaign) -> float:
+def _time_radio(name: str, radio: Radio, campaign: testbed.Campaign) -> Timing:
     station = Station.tuned(radio, campaign, None)
     station.send((1,))
     seconds, block = timed(lambda: station.receive(32), 2)
-    return len(block.iq) / SLOT_SAMPLES / seconds
+    return Timing(name, len(block.iq) / SLOT_SAMPLES / seconds, math.nan)
 
 
 def store_samples_per_s(path: Path, captures: int = 200) -> float:

@@ -87,7 +87,7 @@ def _received(job: Job, count: int, writer: DecodingWriter, options: Options) ->
     def batches() -> Iterator[Batch]:
         for blocks in _grouped(_blocks(job, count, pending, options)):
             levels = [[variant.added_noise for variant in block.recipe.variants] for block in blocks]
-            key = fingerprint([[(block.checksum, block.span.start) for block in blocks], levels])
+            key = fingerprint([[(block.capture.checksum, block.span.start) for block in blocks], levels])
             part = writer.get_part(key)
             planned.append((key, None if part is None else unpack(part)))
             yield Batch(absolute(job.store.location), blocks if part is None else ())
@@ -131,7 +131,7 @@ def _blocks(job: Job, count: int, pending: collections.deque[_Pending], options:
             job.warn_of_profile(capture)
         spans = job.spans(capture, recipe) if is_counted(capture) else []
         pending.append(_Pending(capture, recipe, len(spans)))
-        yield from (BlockTask(index, capture.checksum, recipe, span) for span in spans)
+        yield from (BlockTask(capture, recipe, span) for span in spans)
 
 
 def _grouped(blocks: Iterator[BlockTask]) -> Iterator[tuple[BlockTask, ...]]:

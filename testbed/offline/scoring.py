@@ -74,7 +74,7 @@ def score(stretch: Stretch, sent: Sent, receivers: Sequence[ReceiverSettings], b
     for turn, waveform in enumerate(form.spec.waveforms):
         frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
         if len(frames):
-            own, numbers = seen.select(frames), timeline.numbers[frames]
+            own, numbers = seen if len(frames) == len(seen.received) else seen.select(frames), timeline.numbers[frames]
             found.errors[frames], first = count_errors(waveform, own, sent, numbers, receivers)
             found.signal[frames] = signal_by_frame(form, waveform, own) * stretch.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, numbers[:_EVM_FRAMES])
@@ -93,7 +93,7 @@ def count_errors(
     for index, settings in enumerate(receivers[:1] if waveform == "ofdm" else receivers):
         genie = sent.symbols[numbers] if settings.detector == "bound" and waveform != "ofdm" else None
         for iteration, result in enumerate(receive(sent.form, waveform, seen, settings, genie)):
-            wrong = np.count_nonzero(result.payloads != payloads[result.frames], axis=1)
+            wrong = np.bitwise_count(np.packbits(result.payloads ^ payloads[result.frames], axis=1)).sum(axis=1)
             errors[result.frames, index:, iteration:] = wrong[:, None, None]
             if not firsts:
                 firsts.append(result)

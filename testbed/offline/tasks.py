@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from captures import Capture, DamageError, Store
 from dsp.frame import FrameSpec, build_burst, frame_format
-from testbed.errors import OtfsError
 from testbed.link import rate_ratio
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.recipe import Recipe, Recording
@@ -19,8 +18,7 @@ from testbed.offline.scoring import Found, Sent
 
 @dataclass(frozen=True)
 class BlockTask:
-    capture: int
-    checksum: str
+    capture: Capture  # with the checksums that its samples must have, wherever they are read
     recipe: Recipe
     span: Span
 
@@ -36,14 +34,12 @@ def receive_batch(batch: Batch) -> list[BlockResult | DamageError]:
         return []
     store = Store.open(batch.location)
     results: list[BlockResult | DamageError] = []
-    capture = None
     for block in batch.blocks:
         try:
-            capture = capture if capture and capture.index == block.capture else store.capture(block.capture)
-            if capture.checksum != block.checksum:
-                raise OtfsError(f"Capture {block.capture} of {batch.location} is not the same for every worker.")
-            sent = sent_for(store, capture, block.recipe.spec)
-            results.append(receive_block(block.recipe, recording_of(store, capture, block.recipe), block.span, sent))
+            sent = sent_for(store, block.capture, block.recipe.spec)
+            results.append(
+                receive_block(block.recipe, recording_of(store, block.capture, block.recipe), block.span, sent)
+            )
         except DamageError as error:
             results.append(error)
     return results

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Integers, complex_noise, phasor, power
+from dsp.arrays import Integers, complex_noise, phasor
 from dsp.channel import draw_paths, frequency_response
 from dsp.receiver import Observation, ReceiverSettings, observe
 from dsp.receiver.schedule import Schedule, account
@@ -45,9 +45,12 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
     paths = draw_paths(channel_profile(campaign), rng, rounds, spec.slot_samples / rate_hz)
     channel = frequency_response(paths, form.symbol_times / rate_hz, form.frequencies * rate_hz)
     sent = Sent(form, rng.integers(0, 2, (rounds, form.payload_bits), np.uint8))
-    windowed, disturbance = channel * form.window, complex_noise(rng, channel.shape, noise)
+    windowed, disturbance = (
+        channel if spec.tx_window == "rectangular" else channel * form.window,
+        complex_noise(rng, channel.shape, noise),
+    )
     received = [windowed * form.layouts[waveform].fill(sent.symbols) + disturbance for waveform in spec.waveforms]
-    signal = float(power(windowed).mean())
+    signal, drawn_noise = (float(np.vdot(cells, cells).real) / cells.size for cells in (windowed, disturbance))
 
     def seen(turn: int, settings: ReceiverSettings) -> Observation:
         if settings.csi == "perfect":
@@ -73,9 +76,7 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
             axis=1,
         )
 
-    return [
-        CellOutcome(errors(receivers), signal, noise and float(power(disturbance).mean())) for receivers in variants
-    ]
+    return [CellOutcome(errors(receivers), signal, drawn_noise) for receivers in variants]
 
 
 def simulate_samples(campaign: Campaign, variants: list[Receivers], seed: Seed, rounds: int) -> list[SampleOutcome]:

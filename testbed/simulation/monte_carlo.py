@@ -54,7 +54,7 @@ def simulate(
 
     def tasks() -> Iterator[_Task]:
         for condition, link in zip(planned, links, strict=True):
-            size, variants = format_for(link).spec.burst_frames, [receivers(p.campaign) for p in condition.points]
+            size, variants = _batch_rounds(link), [receivers(p.campaign) for p in condition.points]
             for repetition in range(campaign.repetitions):
                 for first in range(0, link.frames, size * _BATCHES_IN_A_TASK):
                     if (condition.index, repetition) in ended:
@@ -94,6 +94,11 @@ def simulate(
 def _run(task: _Task) -> list[Sequence[CellOutcome | SampleOutcome]]:
     model = simulate_samples if task.campaign.simulate.model == "samples" else simulate_cells
     return [model(task.campaign, task.variants, seed, rounds) for seed, rounds in task.batches]
+
+
+def _batch_rounds(link: Campaign) -> int:
+    """The sample-level model takes captures as `run` does. Cells need less memory, and go faster in larger batches."""
+    return format_for(link).spec.burst_frames * (1 if link.simulate.model == "samples" else 2)
 
 
 def _last_frame_errors(tallies: list[Tally]) -> np.ndarray:

@@ -127,7 +127,7 @@ def test_an_error_count_ends_all_curves_together_on_the_best():
     found = rows(keys)
     (frames,) = {row["frames"] for row in found}
     assert last(found, waveform="otfs")["frame_errors"] >= 30
-    assert last(rows(keys | {"frames": frames - 32}), waveform="otfs")["frame_errors"] < 30
+    assert last(rows(keys | {"frames": frames - 64}), waveform="otfs")["frame_errors"] < 30
 
 
 def test_results_do_not_depend_on_the_workers():
