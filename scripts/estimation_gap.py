@@ -1,6 +1,7 @@
 """How much later OTFS reaches a BER of 1e-4 with everything estimated than with perfect knowledge and no offsets."""
 
 import sys
+from typing import Any
 
 from testbed import simulate
 from testbed.cli.output import print_table, progress
@@ -12,7 +13,7 @@ LINK = {
     "frames": int(sys.argv[1]) if sys.argv[1:] else 60_000,
 }
 TWO_PLUTOS = {"impairments.cfo_hz": 295e3, "impairments.clock_ppm": 50, "impairments.dc_dbc": -25}
-CASES = {
+CASES: dict[str, tuple[dict[str, Any], list[float]]] = {
     "perfect": ({"receiver.csi": "perfect"}, [7, 7.5]),
     "estimated": (TWO_PLUTOS, [7.5, 8]),
     "pilots": (TWO_PLUTOS | {"receiver.csi": "pilots"}, [8, 8.75]),

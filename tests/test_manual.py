@@ -23,7 +23,7 @@ def with_blocks():
             yield pytest.param(page, id=page.name, marks=[pytest.mark.isolated] * (page.name in LOADS_DRIVERS))
 
 
-@pytest.mark.parametrize("page", with_blocks())
+@pytest.mark.parametrize("page", list(with_blocks()))
 def test_a_pages_blocks_run_in_order(page, tmp_path):
     if page.name == "emulator.md":
         need_soapy()

@@ -43,7 +43,8 @@ def decode(
     as_json: JsonOption = False,
 ) -> None:
     """Decode a store again, offline. An interrupted decoding goes on where it stopped."""
-    from testbed.exchange.importing import MAX_HERTZ, read_hertz
+    from captures.formats.importing import MAX_HERTZ
+    from testbed.exchange.importing import read_hertz
     from testbed.offline import decoding
 
     if profile and no_profile:

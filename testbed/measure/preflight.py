@@ -3,13 +3,14 @@
 import logging
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from testbed.campaign import Campaign
 from testbed.errors import InputError, RadioError
 from testbed.link import channel_profile, frame_spec, radio_settings
-from testbed.measure.station import capture_samples
+from testbed.measure.station import Station, capture_samples
 from testbed.plan import Condition, check, conditions, describe
 from testbed.radios import Radio, open_radio
 
@@ -40,11 +41,15 @@ def checked_plan(campaign: Campaign, *, sends: bool = True, receives: bool = Tru
     return planned
 
 
-def check_radio(radio: Radio, planned: list[Condition]) -> None:
-    """Every setting of the campaign against the device's ranges."""
-    for settings, condition in {radio_settings(each.campaign): each for each in reversed(planned)}.items():
+def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -> None:
+    """Every setting of the campaign against the device's ranges, and with `tune`, against what it really does."""
+    tried = set()
+    for settings, condition in {radio_settings(each.campaign): each for each in planned}.items():
         try:
             radio.check(settings)
+            if tune and (tuning := replace(settings, tx_gain_db=None, rx_gain_db=None)) not in tried:
+                tried.add(tuning)
+                Station.tuned(radio, condition.campaign, None)
         except InputError as error:
             raise InputError(f"At {describe(condition.values)}: {error}" if condition.values else str(error)) from None
 

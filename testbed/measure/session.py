@@ -78,10 +78,9 @@ def capture(
 
         tx_uri, rx_uri = campaign.radio.uris
         with open_radio(tx_uri if sends else None, rx_uri) as radio:
-            check_radio(radio, planned)
+            check_radio(radio, planned, tune=True)
             _refuse_other_devices(path, radio, ledger)
             profile = calibration.Profile.from_json(metadata["profile"]) if "profile" in metadata else None
-            Station.tuned(radio, due[0][0].campaign, profile, sends=sends)
             writer = writer or stack.enter_context(StoreWriter.create(path, metadata, overwrite))
             writer.add_event(
                 {"event": "start", "captures": ledger.captures, "uris": [tx_uri, rx_uri], "versions": versions()}

@@ -88,8 +88,8 @@ class Station:
         asked_hz = table.bandwidth_hz * table.oversampling
         if station.ratio < 1 + 2 * abs(table.offset_hz) / table.bandwidth_hz:
             raise InputError(
-                f"The radio runs at {rate_hz / 1e6:.7g} MS/s when asked for {asked_hz / 1e6:.7g}, which is too slow for "
-                "the signal. Raise radio.oversampling, or choose a radio.bandwidth_hz that the radio can make."
+                f"The radio runs at {rate_hz / 1e6:.7g} MS/s when asked for {asked_hz / 1e6:.7g}, which is too slow "
+                "for the signal. Raise radio.oversampling, or choose a radio.bandwidth_hz that the radio can make."
             )
         if station.ratio != table.oversampling:
             logger.warning(f"The radio runs at {rate_hz / 1e6:.7g} MS/s, not {asked_hz / 1e6:.7g}, so it is resampled.")

@@ -10,6 +10,7 @@ import numpy as np
 from captures import StoreWriter
 from captures.store.records import utc_now
 from dsp.receiver.schedule import account
+from testbed.errors import RadioError
 from testbed.link import burst_for, seamless_offset_hz
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
@@ -22,6 +23,8 @@ from testbed.offline.recipe import Variant, survey_variant
 from testbed.plan import Condition, describe, receivers
 from testbed.radios import Block
 from testbed.results.tally import Tally
+
+_MOST_FAILURES = 3
 
 
 def visit(
@@ -36,7 +39,7 @@ def visit(
     )
     _reach_level(station, ledger.gains_db.get(condition.index))
     judge = _Judge(station, condition, decodes or campaign.frame_errors is not None)
-    on_air, transmitted = None, None
+    on_air, transmitted, failures = None, None, 0
 
     while rounds := state.next_rounds(campaign):
         station.send((campaign.seed, condition.index, repetition, state.captures), again=state.attempts > 0)
@@ -76,6 +79,13 @@ def visit(
             raise
         _commit(writer, station, block, facts, time_utc)
         ledger.record(facts)
+        failures = 0 if use == "counted" else failures + (use == "excluded")
+        if failures == _MOST_FAILURES:
+            raise RadioError(
+                f"The radio flagged {_MOST_FAILURES} captures in a row, at every attempt: {', '.join(facts['flags'])}. "
+                "An underflow or a late burst calls for a lower sample rate or a less busy computer, and dead input "
+                "for more receive gain or a look at the cable."
+            )
         yield _status(condition, facts, judge.tallies[0] if judge.decodes else None)
 
 

@@ -33,7 +33,7 @@ def test_every_rate_and_every_place_of_the_tail(rng, mbps):
 @pytest.mark.parametrize(("mbps", "snr_db"), [(6, 1), (12, 4), (24, 10), (54, 19)])
 def test_weak_packets(rng, mbps, snr_db):
     wave = np.pad(transmit(with_fcs(rng, 100), mbps), 101)
-    assert len(good(noisy(rng, np.tile(wave, 20), snr_db, 0.038))) >= 19
+    assert len(good(noisy(rng, np.tile(wave, 100), snr_db, 0.038))) >= 95
 
 
 @pytest.mark.parametrize(

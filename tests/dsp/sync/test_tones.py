@@ -17,7 +17,8 @@ def test_repeated_preambles_and_pilots_are_left_alone(snr_db, frames, symbols, r
     samples, starts = burst(np.random.default_rng(2), frames, symbols=symbols, snr_db=snr_db)
     samples = np.tile(samples[starts[0] :], repeats)
     samples = samples * tone(len(samples), cfo)
-    assert error_db(remove_tones(samples), samples) < -45
+    # Two frames repeated have a true line at DC, of 1 / 7,000 of their power, which noisy pauses cannot always refute.
+    assert error_db(remove_tones(samples), samples) < (-38 if frames == 2 and np.isfinite(snr_db) else -45)
 
 
 @pytest.mark.parametrize("level_db", [-23, 0, 40])

@@ -1,5 +1,7 @@
 """Campaigns on the loopback, from the file to the rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -129,6 +131,14 @@ def test_a_flagged_capture_is_kept_and_retried_with_the_same_burst(run, monkeypa
     assert [each["use"] for each in facts(results)] == uses
     assert np.array_equal(store.read(store.capture(0)), store.read(store.capture(1)))
     assert (results.rows[0]["frames"], results.rows[0]["captures_excluded"]) == (frames, frames == 0)
+
+
+def test_a_radio_that_flags_every_capture_ends_the_run(run, monkeypatch, tmp_path):
+    receive = Loopback.receive
+    monkeypatch.setattr(Loopback, "receive", lambda *given: replace(receive(*given), flags=frozenset({"late"})))
+    with pytest.raises(testbed.RadioError, match=r"3 captures in a row.*late"):
+        run({"frames": 1000, "frame.burst_frames": 2, "radio.retries": 1})
+    assert Store.open(tmp_path / "store").capture_count == 6
 
 
 def test_a_failing_receiver_does_not_cost_the_capture(run, monkeypatch, tmp_path):

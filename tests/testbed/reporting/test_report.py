@@ -35,7 +35,7 @@ def newest_rows(location):
 
 def test_numbers_are_the_decodings_own_and_the_store_is_untouched(store, measured):
     before = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
-    page = report(store, target_ber=0.03)
+    page = report(store, target_ber=0.05)
     assert page == store.with_name("bench-report.html")
     assert before == {path: path.stat().st_mtime_ns for path in store.rglob("*")}
     rows = measured[1].rows
@@ -43,7 +43,7 @@ def test_numbers_are_the_decodings_own_and_the_store_is_untouched(store, measure
     last = [[row for row in rows if (row["iteration"], row["waveform"]) == (3, name)] for name in ("otfs", "ofdm")]
     assert column_of(page, "ber", "ber").tolist() == [row["ber"] for own in last for row in own]
     otfs_db, ofdm_db = (
-        np.interp(-np.log(0.03), [-np.log(row["ber"]) for row in own], [row["ebn0_measured_db"] for row in own])
+        np.interp(-np.log(0.05), [-np.log(row["ber"]) for row in own], [row["ebn0_measured_db"] for row in own])
         for own in last
     )
     assert column_of(page, "gains", "gain_db") == pytest.approx([ofdm_db - otfs_db])
