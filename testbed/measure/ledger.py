@@ -21,8 +21,11 @@ class Visit:
         if facts["use"] == "retried":
             self.attempts += 1
             return
-        self.captures, self.attempts, self.frames = self.captures + 1, 0, self.frames + facts["frames"]
-        if facts["use"] == "counted" and (new := facts["quality"].get("frame_errors")):
+        self.captures, self.attempts = self.captures + 1, 0
+        if facts["use"] == "excluded":  # The next burst makes up for it.
+            return
+        self.frames += facts["frames"]
+        if new := facts["quality"].get("frame_errors"):
             self.frame_errors = [a + b for a, b in zip(self.frame_errors or [0] * len(new), new, strict=True)]
 
     def next_rounds(self, campaign: Campaign) -> int:

@@ -71,9 +71,7 @@ def visit(
         }
         try:
             facts["quality"] |= judge.quality(block, rounds, ledger.captures, counts=use == "counted")
-        except (
-            Exception
-        ) as error:  # A receiver's failure must not cost the samples. Ctrl-C may: resume takes them anew.
+        except Exception as error:  # A receiver's failure must not cost the samples.
             facts["quality"]["diagnosis"] = f"the receiver failed on it: {error}"
             _commit(writer, station, block, facts, time_utc)
             raise

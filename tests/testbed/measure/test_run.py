@@ -111,14 +111,14 @@ def test_a_point_with_no_frames_is_all_lost_and_says_why(run, caplog, keys, caus
 
 
 @pytest.mark.parametrize(
-    ("flags", "uses", "frames"),
+    ("flags", "uses"),
     [
-        (["overflow", None], ["retried", "counted"], 8),
-        (["overflow"] * 3, ["retried", "retried", "counted"], 8),
-        (["underflow"] * 3, ["retried", "retried", "excluded"], 0),
+        (["overflow", None], ["retried", "counted"]),
+        (["overflow"] * 3, ["retried", "retried", "counted"]),
+        (["underflow"] * 3 + [None], ["retried", "retried", "excluded", "counted"]),
     ],
 )
-def test_a_flagged_capture_is_kept_and_retried_with_the_same_burst(run, monkeypatch, flags, uses, frames):
+def test_a_flagged_capture_is_kept_and_retried_with_the_same_burst(run, monkeypatch, flags, uses):
     receive, due = Loopback.receive, iter(flags)
 
     def flagged(self, count):
@@ -130,7 +130,7 @@ def test_a_flagged_capture_is_kept_and_retried_with_the_same_burst(run, monkeypa
     store = Store.open(results.location)
     assert [each["use"] for each in facts(results)] == uses
     assert np.array_equal(store.read(store.capture(0)), store.read(store.capture(1)))
-    assert (results.rows[0]["frames"], results.rows[0]["captures_excluded"]) == (frames, frames == 0)
+    assert (results.rows[0]["frames"], results.rows[0]["captures_excluded"]) == (8, uses.count("excluded"))
 
 
 def test_a_radio_that_flags_every_capture_ends_the_run(run, monkeypatch, tmp_path):
