@@ -58,7 +58,10 @@ def observe(
     if scattered.any():
         chosen = seen if scattered.all() else seen.select(scattered)
         measured = with_distortion(form, form.layouts[waveforms[turns[0]]], chosen, settings)
-        seen = replace(seen, distortion=measured.distortion, phase_step=measured.phase_step)
+        struck = np.zeros(len(numbers), bool)
+        if measured.struck is not None:
+            struck[scattered] = measured.struck
+        seen = replace(seen, distortion=measured.distortion, phase_step=measured.phase_step, struck=struck)
     return seen, level
 
 

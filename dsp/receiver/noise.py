@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from dsp.arrays import Complex, Integers, Real, power
+from dsp.arrays import Complex, Integers, Mask, Real, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimation import estimate_from_pilots
 from dsp.receiver.observation import Observation, ReceiverSettings
@@ -15,14 +15,23 @@ from dsp.receiver.subspace import Subspace, channel_subspace
 
 _FALSE_ALARM = 1e-4
 _SIGMAS = 4  # an excess within this many standard errors is chance
+_LOUD_WINDOW = 4  # times the median window's level
+_STRUCK = 10  # times what the median frame leaves unexplained
+_MOST_DISTORTION = 0.05  # of a frame's power; less may be the radios' own, which is largest in the strongest frames
 
 
 def noise_by_carrier(quiet: Complex) -> Real:
-    """Noise power [carriers] from cells [windows, carriers], pooled over the carriers that agree."""
+    """Noise power [carriers] from cells [windows, carriers], pooled over the carriers that agree.
+
+    Windows that are loud on most carriers hold a passing interferer, which the other frames never met.
+    """
     if not len(quiet):
         return np.zeros(quiet.shape[1], np.float32)
-    each = power(quiet).mean(axis=0)
-    low, middle, high = gammaincinv(len(quiet), [_FALSE_ALARM, 0.5, 1 - _FALSE_ALARM])
+    powers = power(quiet)
+    levels = np.sort(powers, axis=1)[:, powers.shape[1] // 2]
+    powers = powers[~(levels > _LOUD_WINDOW * np.sort(levels)[len(levels) // 2])]
+    each = powers.mean(axis=0)
+    low, middle, high = gammaincinv(len(powers), [_FALSE_ALARM, 0.5, 1 - _FALSE_ALARM])
     typical = np.sort(each)[len(each) // 2]
     white = (each >= typical * low / middle) & (each <= typical * high / middle)
     return np.where(white, each[white].mean(), each)
@@ -34,7 +43,7 @@ def noise_density(noise: Real) -> float:
 
 
 def with_distortion(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> Observation:
-    """Fill in `distortion` and `phase_step` from frames with this layout's scattered pilots."""
+    """Fill in `distortion`, `phase_step` and `struck` from frames with this layout's scattered pilots."""
     pilots = layout.pilot_cells
     unit, noise = layout.pilots.flat[pilots].conj(), seen.noise[pilots % len(seen.noise)]
 
@@ -49,11 +58,14 @@ def with_distortion(form: FrameFormat, layout: Layout, seen: Observation, settin
     basis, unexplained = _pilot_basis(form, layout, space)
     free = 1 - np.sum(basis.real**2, axis=1)
     fit = measured @ basis @ basis.T
+    struck = _struck(measured, fit, free)
+    seen, measured, fit = replace(seen, struck=struck), measured[~struck], fit[~struck]
     step = _phase_step(form, pilots // len(seen.noise), fit, measured - fit, space)
     if step:
         rough = _excess(measured - fit, noise, free) / seen.signal
         seen = replace(seen, phase_step=step, distortion=rough)
         measured = at_pilots(unturn(seen.received, estimate_from_pilots(form, layout, seen, settings).phase)) * unit
+        measured = measured[~struck]
         fit = measured @ basis @ basis.T
     return replace(seen, distortion=max(_excess(measured - fit, noise, free) / seen.signal - unexplained, 0))
 
@@ -66,6 +78,13 @@ def _pilot_basis(form: FrameFormat, layout: Layout, space: Subspace) -> tuple[Co
     vectors, values, _ = np.linalg.svd(design * form.window[symbols, carriers, None], full_matrices=False)
     rank = min(int(np.sum(values**2 > 1e-4)), 7 * len(symbols) // 8)
     return vectors[:, :rank].astype(np.complex64), float(np.sum(values[rank:] ** 2)) / (len(symbols) - rank)
+
+
+def _struck(measured: Complex, fit: Complex, free: Real) -> Mask:
+    """Frames that an interferer or a drop of samples has spoilt. They say nothing of the others' distortion."""
+    unexplained = power(measured - fit).sum(axis=1) / free.sum()
+    typical = np.sort(unexplained)[len(unexplained) // 2]
+    return unexplained > np.maximum(_STRUCK * typical, _MOST_DISTORTION * power(measured).mean(axis=1))
 
 
 def _excess(residual: Complex, noise: Real, free: Real) -> float:

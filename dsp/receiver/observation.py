@@ -35,10 +35,14 @@ class Observation:
     distortion: float = 0.0  # error that grows with the signal, as a share of it: ICI, clipping, IQ image
     phase_step: float = 0.0  # variance of the oscillators' phase from one symbol to the next, rad^2
     channel: Complex | None = None  # the simulator's truth, for csi = "perfect"
+    struck: Mask | None = None  # [frames]: spoilt by an interferer or a drop, and left out of the measures
 
     def select(self, frames: Integers | Mask | slice) -> "Observation":
         channel = None if self.channel is None else self.channel[frames]
-        return replace(self, received=self.received[frames], training=self.training[frames], channel=channel)
+        struck = None if self.struck is None else self.struck[frames]
+        return replace(
+            self, received=self.received[frames], training=self.training[frames], channel=channel, struck=struck
+        )
 
     @cached_property
     def signal(self) -> float:

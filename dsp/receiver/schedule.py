@@ -1,5 +1,6 @@
 """Which frames a capture should hold, and so which were lost. It looks at positions alone, never at errors."""
 
+from array import array
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,6 +11,8 @@ from dsp.frame import FrameFormat, FrameSpec
 from dsp.receiver.identity import steps_between
 
 _TIMING_SLACK = 16  # samples by which a start may be off
+_FADED_ROUNDS = 2  # that may be missing from the outer end of a recording's first or last burst
+_SHORTEST_PAUSE = 8  # rounds; a shorter silence that keeps the burst's beat is a fade
 
 
 class Status(IntEnum):
@@ -39,37 +42,45 @@ def account(
 ) -> Schedule:
     """Fill in the slots around the frames found at `starts`, and count at most `rounds` frames of each waveform.
 
-    Unless the transmitter is known to be `always_on`, silence that begins with a burst's end, or ends with its
-    beginning, is a pause.
+    Unless the transmitter is known to be `always_on`, silence between whole bursts is a pause.
     """
     spec = form.spec
     if not len(starts):
         return _all_lost(spec, length, rounds)
-    slots: list[tuple[float, int, int, int]] = []
+    slots = array("d")  # start, number, source and status of each; a long recording has millions
 
     def fill(origin: float, number: int, steps: range, step: float = spec.slot_samples) -> None:
-        slots.extend((origin + k * step, (number + k) % spec.slots, -1, Status.LOST) for k in steps)
+        for k in steps:
+            slots.extend((origin + k * step, (number + k) % spec.slots, -1, Status.LOST))
 
-    found = list(zip(starts.tolist(), numbers.tolist(), strict=True))
-    if always_on or found[0][1]:
-        fill(*found[0], range(-int((found[0][0] + spec.frame_samples) // spec.slot_samples), 0))
-    for index, (start, number) in enumerate(found):
-        slots.append((start, number, index, Status.FOUND))
-        may_pause = not always_on and number == spec.slots - 1
-        if index + 1 == len(found):
-            if not may_pause:
-                fill(start, number, range(1, int((length - start) // spec.slot_samples) + 1))
-            break
-        distance, following = found[index + 1][0] - start, found[index + 1][1]
-        steps = steps_between(form, distance)
-        if may_pause and following == 0 and distance > spec.frame_samples:
-            continue
-        if steps and (number + steps) % spec.slots == following:
+    def lost_outside(room: float, in_burst: int) -> int:
+        """Slots in `room` samples at one end of the capture, where the outermost burst has `in_burst` more."""
+        faded = len(spec.waveforms) * min(spec.burst_frames // 8, _FADED_ROUNDS)
+        count = int(room // spec.slot_samples)
+        return count if always_on or in_burst > faded else min(count, in_burst)
+
+    found = zip(map(float, starts), map(int, numbers), strict=True)
+    start, number = next(found)
+    fill(start, number, range(-lost_outside(start + spec.frame_samples, number), 0))
+    slots.extend((start, number, 0, Status.FOUND))
+    for index, (later, following) in enumerate(found, 1):
+        distance, left = later - start, spec.slots - 1 - number
+        steps = steps_between(form, distance) or 0
+        on_beat = steps > 0 and (number + steps) % spec.slots == following
+        paused = not always_on and distance > (left + following) * spec.slot_samples + spec.frame_samples
+        if on_beat and not (paused and not left + following and steps > _SHORTEST_PAUSE * len(spec.waveforms)):
             fill(start, number, range(1, steps), distance / steps)
+        elif paused:
+            fill(start, number, range(1, left + 1))
+            fill(later, following, range(-following, 0))
         else:  # samples are missing, in this frame or after it
-            slots[-1] = (start, number, index, Status.CUT)
+            slots[-1] = Status.CUT
             fill(start, number, range(1, int(distance // spec.slot_samples)))
-    all_starts, all_numbers, sources, status = (np.array(column) for column in zip(*slots, strict=True))
+        start, number = later, following
+        slots.extend((start, number, index, Status.FOUND))
+    fill(start, number, range(1, lost_outside(length - start, spec.slots - 1 - number) + 1))
+    table = np.frombuffer(slots).reshape(-1, 4).T
+    all_starts, (all_numbers, sources, status) = table[0].copy(), table[1:].astype(np.int64)
     status[(sources < 0) & ~is_whole(spec, all_starts, length, -_TIMING_SLACK)] = Status.CUT
     counted = _whole_rounds(spec, all_numbers, status, rounds)
     status[(counted < 0) & (status != Status.CUT)] = Status.SPARE

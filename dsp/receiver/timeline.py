@@ -36,20 +36,28 @@ class Timeline:
     window_offset: float  # where FFT windows begin, from the end of the prefix
 
 
-def find_timelines(samples: Complex, form: FrameFormat, groups: list[Anchors], max_delay: float) -> list[Timeline]:
-    """One timeline, or several if samples were dropped or the transmitter paused. `max_delay` is in samples."""
+def find_timelines(
+    samples: Complex, form: FrameFormat, groups: list[Anchors], max_delay: float, *, always_on: bool = True
+) -> list[Timeline]:
+    """One timeline, or several if samples were dropped or the transmitter paused. `max_delay` is in samples.
+
+    Unless the transmitter is `always_on`, a burst needs one identified preamble: a single false alarm in a pause would
+    turn the pause into lost frames.
+    """
     timelines = []
     for index, anchors in enumerate(groups):
         # Frames between two groups are tried on the earlier one's timing.
         low = anchors.starts[0] - form.spec.slot_samples / 2 if index else -np.inf
         high = groups[index + 1].starts[0] - form.spec.slot_samples / 2 if index + 1 < len(groups) else np.inf
-        timeline = _fit(samples, form, anchors, (low, high), max_delay + 2 * DELAY_MARGIN)
+        timeline = _fit(samples, form, anchors, (low, high), max_delay + 2 * DELAY_MARGIN, always_on)
         if len(timeline.starts):
             timelines.append(timeline)
     return timelines
 
 
-def _fit(samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[float, float], width: float) -> Timeline:
+def _fit(
+    samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[float, float], width: float, always_on: bool
+) -> Timeline:
     spec = form.spec
     sent = anchors.slots * float(spec.slot_samples)
     middle, lag = sent.mean(), anchors.starts - sent
@@ -60,6 +68,8 @@ def _fit(samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[floa
     elapsed = slots * float(spec.slot_samples) - middle
     starts = middle + lag.mean() + elapsed * (1 + drift)
     inside = (starts > max(span[0], -160)) & (starts < min(span[1], len(samples) - spec.preamble_samples))
+    if not always_on:
+        inside &= np.isin(slots // spec.slots, anchors.slots // spec.slots)
     slots, elapsed, starts = slots[inside], elapsed[inside], starts[inside]
     typical = np.sort(anchors.cfo)[len(anchors.cfo) // 2]
     cfo = float(anchors.cfo[np.abs(anchors.cfo - typical) < 2e-3].mean())

@@ -8,7 +8,7 @@ import numpy as np
 
 from captures import Capture
 from dsp.frame import frame_format
-from dsp.receiver.schedule import Status, account
+from dsp.receiver.schedule import Schedule, Status, account
 from testbed.campaign import Point
 from testbed.link import format_for, rate_ratio
 from testbed.offline.block import BlockResult
@@ -21,6 +21,15 @@ from testbed.results.tally import Tally
 
 logger = logging.getLogger(__name__)
 
+_LONG_SILENCE = 8  # slots
+
+
+def _lost_at_ends(schedule: Schedule) -> int:
+    """Frames in a long run of losses before the first frame found, or after the last."""
+    first, last = np.flatnonzero(schedule.sources >= 0)[[0, -1]]
+    runs = (int(np.sum(part == Status.LOST)) for part in (schedule.status[:first], schedule.status[last:]))
+    return sum(run for run in runs if run >= _LONG_SILENCE)
+
 
 class Counts:
     """The tallies of a decoding's points, and what the user should be told of them."""
@@ -30,7 +39,7 @@ class Counts:
         self._tallies: dict[int, Tally] = {}
         self._diagnoses: dict[int, Counter[str]] = defaultdict(Counter)
         self._flags: Counter[str] = Counter()
-        self._outside = 0
+        self._outside = self._lost_at_ends = 0
 
     def add(self, capture: Capture, recipe: Recipe, blocks: Sequence[BlockResult]) -> None:
         form, facts, condition = frame_format(recipe.spec), capture.metadata, self._job.condition(capture)
@@ -58,6 +67,7 @@ class Counts:
                     self._tables.add("frames", frame_columns(capture, form, ratio, schedule, found))
                     if not measured and len(found.start):
                         self._outside += max(length // form.spec.slot_samples - len(status), 0)
+                        self._lost_at_ends += _lost_at_ends(schedule)
             elif facts["use"] == "excluded":
                 tally.captures_excluded += 1
             if not len(found.start) and (cause := diagnosis or facts.get("quality", {}).get("diagnosis")):
@@ -79,6 +89,11 @@ class Counts:
         if self._outside:
             logger.warning(
                 f"{self._outside} slots of silence before or after a whole burst are taken for pauses, not losses."
+            )
+        if self._lost_at_ends:
+            logger.warning(
+                f"{self._lost_at_ends} frames count as lost in silence at a recording's start or end. If the "
+                "transmitter was off then, cut that part from the recording."
             )
         for point in counted:
             self._warn_of(point, self._tallies[point.index])

@@ -87,7 +87,8 @@ def _received(job: Job, count: int, writer: DecodingWriter, options: Options) ->
     def batches() -> Iterator[Batch]:
         for blocks in _grouped(_blocks(job, count, pending, options)):
             levels = [[variant.added_noise for variant in block.recipe.variants] for block in blocks]
-            key = fingerprint([[(block.capture.checksum, block.span.start) for block in blocks], levels])
+            places = [(block.capture.index, block.capture.checksum, block.span.start) for block in blocks]
+            key = fingerprint([places, levels])
             part = writer.get_part(key)
             planned.append((key, None if part is None else unpack(part)))
             yield Batch(absolute(job.store.location), blocks if part is None else ())

@@ -65,7 +65,8 @@ class Front:
         if settings.csi == "perfect":
             yield from self._known(settings)
             return
-        for timeline in find_timelines(self.cleaned, self.form, self.anchors, settings.max_delay):
+        always_on = self.recipe.always_on
+        for timeline in find_timelines(self.cleaned, self.form, self.anchors, settings.max_delay, always_on=always_on):
             cells, quiet = demodulate_frames(self.cleaned, self.form, timeline)
             yield Stretch(timeline, *observe(self.form, cells, quiet, timeline.numbers, settings))
 

@@ -104,9 +104,8 @@ class Job:
             )
         variants = tuple(Variant(receivers(p.campaign), self.added_noise.get(p.index, 0)) for p in condition.points)
         offset_hz = capture.metadata.get("offset_hz")
-        return Recipe(
-            spec, radio.bandwidth_hz, variants, radio.offset_hz if offset_hz is None else offset_hz, self.profile
-        )
+        offset_hz = radio.offset_hz if offset_hz is None else offset_hz
+        return Recipe(spec, radio.bandwidth_hz, variants, offset_hz, self.profile, always_on=is_measured(capture))
 
     def spans(self, capture: Capture, recipe: Recipe) -> list[Span]:
         """A campaign's capture is one block; a long recording is cut into about a burst each."""

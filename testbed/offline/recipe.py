@@ -32,6 +32,7 @@ class Recipe:
     variants: tuple[Variant, ...]
     offset_hz: float = 0.0
     profile: dict[str, Any] | None = None
+    always_on: bool = True  # the transmitter; in another tool's recording it may pause
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,8 @@ def score(stretch: Stretch, sent: Sent, receivers: Sequence[ReceiverSettings], b
             found.errors[frames], first = count_errors(waveform, own, sent, numbers, receivers)
             found.signal[frames] = signal_by_frame(form, waveform, own) * stretch.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, numbers[:_EVM_FRAMES])
+    if seen.struck is not None:  # An interferer's energy is not the signal's.
+        found.signal[seen.struck] = found.signal[~seen.struck].mean()
     return found
 
 

@@ -62,6 +62,49 @@ def test_silence_around_a_burst_sent_once_is_no_loss(burst, decoded, caplog):
     assert "pauses" in caplog.text
 
 
+def test_a_fade_at_a_bursts_end_does_not_turn_the_pauses_into_losses(burst, decoded):
+    faded = burst.copy()
+    faded[: 2 * SLOT] = faded[-2 * SLOT :] = 0
+    assert summary(decoded(np.tile(np.pad(faded, 100_000), 2))) == [(16, 4, 4)] * 2
+
+
+def test_coloured_noise_in_the_pauses_is_not_taken_for_frames(burst, decoded):
+    samples = np.tile(np.pad(burst, 100_000), 4)
+    noise = np.convolve(complex_noise(np.random.default_rng(1), samples.shape, 1e-4), np.ones(8), "same")
+    assert summary(decoded(samples + noise, noise=1e-5)) == [(32, 0, 0)] * 2
+
+
+def test_a_short_burst_that_fades_whole_is_lost_and_no_pause(burst, decoded, tmp_path):
+    campaign = {"frame": {"burst_frames": 1}}
+    testbed.generate(campaign, tmp_path / "short.npy")
+    bursts = np.tile(np.load(tmp_path / "short.npy"), (20, 1))
+    bursts[[3, 10, 11]] = 0
+    assert summary(decoded(bursts.ravel(), campaign=campaign)) == [(20, 3, 3)] * 2
+
+
+def test_a_transmitter_that_stops_within_a_burst_is_named(burst, decoded, caplog):
+    assert summary(decoded(np.pad(burst[: 8 * SLOT], (0, 12 * SLOT)))) == [(10, 6, 6)] * 2
+    assert "12 frames count as lost in silence" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["tone", "noise"])
+def test_a_passing_interferer_costs_only_the_frames_that_it_strikes(burst, decoded, kind):
+    samples, length = np.tile(burst, 4), SLOT + 1000
+    samples[20 * SLOT + 1500 :][:length] += (
+        np.exp(0.9j * np.arange(length)) if kind == "tone" else complex_noise(np.random.default_rng(1), (length,), 1)
+    )
+    rows = decoded(samples, noise=1e-3)
+    assert [(frames, errors <= 1) for frames, _, errors in summary(rows)] == [(32, True)] * 2
+    snr_db = -15 + 30 + 10 * np.log10(64 / 52)
+    assert rows[0]["ebn0_measured_db"] == pytest.approx(snr_db + 10 * np.log10(36 * 48 / 1694), abs=0.3)
+
+
+def test_a_frame_cut_by_a_drop_adds_no_distortion_to_the_others(burst, decoded):
+    rows = decoded(np.delete(np.tile(burst, 2), slice(6 * SLOT + 900, 6 * SLOT + 1900)))
+    assert summary(rows) == [(15, 0, 0)] * 2
+    assert rows[0]["sinr_db"] == pytest.approx(-15 + 40 + 10 * np.log10(64 / 52), abs=0.3)
+
+
 @pytest.mark.parametrize(
     ("samples", "noise"),
     [
