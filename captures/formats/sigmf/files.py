@@ -14,12 +14,16 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 
 @dataclass(frozen=True)
 class Files:
-    """A metadata file, and what lies beside it. `find` gives a file's size, or None."""
+    """A metadata file, and what lies beside it.
+
+    `find` gives a file's size, or None. `locate` gives the path and the byte at which it lies, unless it is packed.
+    """
 
     label: str
     meta: str
     open: Callable[[str], IO[bytes]]
     find: Callable[[str], int | None]
+    locate: Callable[[str], tuple[Path, int] | None]
     escapes: Callable[[str], bool] = lambda _: False
 
     def dataset(self, stated: object) -> tuple[str, int]:
@@ -45,6 +49,7 @@ def in_folder(meta: Path) -> Files:
         meta.name,
         lambda name: (folder / name).open("rb"),
         lambda name: (folder / name).stat().st_size if (folder / name).is_file() else None,
+        lambda name: (folder / name, 0),
         lambda name: (folder / name).resolve().parent != folder.resolve(),
     )
 
@@ -52,6 +57,7 @@ def in_folder(meta: Path) -> Files:
 def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
     """One recording of a tar file, compressed or not, or of a zip file. Links in it are not followed."""
     opener: Callable[[str], IO[bytes]]
+    places: dict[str, tuple[Path, int]] = {}
     if file.read(2) == b"PK":
         zipped = zipfile.ZipFile(file)
         sizes, opener = {info.filename: info.file_size for info in zipped.infolist()}, zipped.open
@@ -61,6 +67,8 @@ def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
             members = {info.name: info for info in listing if info.isfile()}
             while listing.fileobj is not file and listing.fileobj.read(2**20):
                 pass  # A compressed archive's checksum is at its end.
+            if listing.fileobj is file:
+                places = {name: (path, info.offset_data) for name, info in members.items() if not info.issparse()}
         sizes = {name: info.size for name, info in members.items()}
 
         def opener(name: str) -> IO[bytes]:
@@ -75,7 +83,11 @@ def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
         raise FormatError(f"{path} holds the recordings {names}. Choose one with --variable.")
     folder, slash, meta = chosen[0].rpartition("/")
     return Files(
-        str(path), meta, lambda name: opener(folder + slash + name), lambda name: sizes.get(folder + slash + name)
+        str(path),
+        meta,
+        lambda name: opener(folder + slash + name),
+        lambda name: sizes.get(folder + slash + name),
+        lambda name: places.get(folder + slash + name),
     )
 
 

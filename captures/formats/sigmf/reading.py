@@ -1,6 +1,5 @@
 """Reading a SigMF recording. Segments that follow on without a break become one capture."""
 
-import hashlib
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,9 +10,9 @@ from typing import IO, Any
 from captures.errors import FormatError
 from captures.formats.datatypes import USUAL_TYPES, Datatype, find_datatype
 from captures.formats.plausible import doubted
-from captures.formats.raw import interleaved
 from captures.formats.recording import Hints, Recording, Segment, pick_channel, real_valued, warn, whole_samples
 from captures.formats.sigmf import extension
+from captures.formats.sigmf.dataset import Dataset
 from captures.formats.sigmf.files import Files
 from captures.formats.sigmf.metadata import Fields, Metadata, read_metadata, sections
 from captures.store.arrays import Array
@@ -35,7 +34,7 @@ def read_sigmf(files: Files, hints: Hints) -> Recording:
     name, size = files.dataset(top.get("dataset"))
     datatype = _datatype(top, hints)
     channels = top.count("num_channels") or 1
-    channel = pick_channel(label, channels, hints.channel)
+    dataset = Dataset(files, name, datatype, channels, pick_channel(label, channels, hints.channel))
     spans = _spans(metadata, size, 2 * channels * datatype.component.itemsize)
     is_ours = extension.STORE in top.values
     with _from_extension(label):
@@ -45,14 +44,13 @@ def read_sigmf(files: Files, hints: Hints) -> Recording:
 
     def blocks(file: IO[bytes], run: list[_Span]) -> Iterator[Array]:
         for span in run:
-            file.seek(span.position)
-            yield from interleaved(file, datatype, span.samples, channels, channel)
+            yield from dataset.blocks(file, span.position, span.samples)
 
     def segments() -> Iterator[Segment]:
         ours = (values for section, values in sections(files) if section == "captures")
         carrier_hz = None
         with files.open(name) as file:
-            _check_sha512(top, name, file)
+            dataset.check(file, top.get("sha512"))
             for run in [[span] for span in spans] if is_ours else _unbroken_runs(spans, rate or hints.sample_rate_hz):
                 carrier_hz = next((f for span in run if (f := span.fields.number("frequency"))), carrier_hz)
                 values = blocks(file, run) if is_ours else doubted(label, blocks(file, run), datatype)
@@ -146,14 +144,6 @@ def _has_gap(before: _Span, after: _Span, rate: float | None) -> bool:
         return False
     resolution_s = 1e-3 if then.microsecond or now.microsecond else 1.0
     return (now - then).total_seconds() - elapsed / rate > resolution_s
-
-
-def _check_sha512(top: Fields, name: str, file: Any) -> None:
-    if (stated := top.get("sha512")) and hashlib.file_digest(file, "sha512").hexdigest() != str(stated).strip().lower():
-        raise FormatError(
-            f"{top.label}: {name} does not match its SHA-512 checksum, so it is altered or cut short. "
-            "Get it again or, to take it as it is, remove core:sha512 from the metadata."
-        )
 
 
 def _iso(time: datetime | None) -> str | None:

@@ -36,6 +36,13 @@ def test_every_complex_type_gives_the_librarys_values(tmp_path, datatype):
     np.testing.assert_allclose(imported(path, channel=2), [expected[:, 2]], atol=2e-7)
 
 
+@pytest.mark.parametrize(("datatype", "component"), [("ci32_le", "<i4"), ("cf64_le", "<f8")])
+def test_types_that_the_library_would_round_stay_unaltered(tmp_path, datatype, component):
+    values = np.random.default_rng(0).normal(0, 2**28 if "i" in component else 0.1, (50, 2)).astype(component)
+    store = import_recording(write_sigmf(tmp_path / "a", values.tobytes(), datatype), tmp_path / "store")
+    np.testing.assert_array_equal(store.read_raw(store.capture(0)), values)
+
+
 def test_real_files_give_the_librarys_values_or_their_cause(recordings):
     seen = []
     for path in sorted(recordings.glob("sigmf/*/*.sigmf-meta")):
