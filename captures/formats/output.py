@@ -12,6 +12,7 @@ from captures.errors import FormatError
 from captures.formats.datatypes import Datatype
 from captures.formats.recording import warn
 from captures.store.arrays import Array
+from captures.store.records import NODE_FILE
 
 BLOCK_SAMPLES = 2**20
 
@@ -64,6 +65,8 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
     with writing(path):
         if path.exists() and not path.is_file():
             raise FormatError(f"{path} is a folder or a device. Give the name of a file.")
+        if path.exists() and path.name == NODE_FILE:
+            raise FormatError(f"{path} is a part of a store, so it is left alone. Choose another name.")
         if path.exists() and not overwrite:
             raise FormatError(f"{path} exists. Choose another name, or replace it with --overwrite.")
 

@@ -88,7 +88,8 @@ class Store:
             with self._tree.reading(f"capture {index}"):
                 return capture_from(self._tree.record(numbered(CAPTURES, index)))
         except DamageError:
-            if not 0 <= index < (count := self.capture_count):
+            count = self.capture_count
+            if not 0 <= index < count:
                 raise StoreError(
                     f"{self.location} has no capture {index}: it holds {count}, numbered from 0."
                 ) from None

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from captures import Capture, DamageError, Decoding, Store, list_decodings, read_decoding
+from captures import Capture, DamageError, Store
 from captures.formats.exporting import export_captures, raw_blocks
-from captures.formats.output import new_file, refuse_existing
+from captures.formats.output import refuse_existing
 from captures.formats.writing import SIGMF_SUFFIXES
 from testbed.errors import InputError
 from testbed.exchange.annotations import Annotations
+from testbed.exchange.choosing import find_decoding
 from testbed.exchange.tables import export_table
 
 _TABLES = ("rows", "captures", "frames", "packets", "units")
@@ -44,18 +43,26 @@ def export_store(
         raise InputError(f"--format is the type of the samples, and does not apply to {what}.")
     refuse_existing(path, overwrite)
     if what == "channels":
-        _export_channels(store, capture, path, overwrite)
+        from testbed.exchange.channels import export_channels  # It loads the receiver.
+
+        if decoding or results:
+            raise InputError(
+                "Channels are estimated anew by the store's own receiver. Leave out --decoding and --results."
+            )
+        export_channels(store, capture, path, overwrite)
         return [path]
     if what in _TABLES:
-        found = _find_decoding(results or location, decoding)
+        found = find_decoding(store, results, decoding)
         if found is None:
-            raise InputError(f"{results or location} has no results yet. Make them with `otfs decode`.")
+            raise InputError(
+                f"{location} has no results {f'in {results}' if results else 'yet'}. Make them with `otfs decode`."
+            )
         export_table(found, what, path, capture, overwrite)
         return [path]
     annotations = Annotations(None)
     if path.suffix.lower() in SIGMF_SUFFIXES:
         with _damage_handled(skip_damaged):
-            annotations = Annotations(_find_decoding(results or location, decoding))
+            annotations = Annotations(find_decoding(store, results, decoding))
     indices = range(store.capture_count) if capture is None else [capture]
     try:
         captures = _whole_captures(store, indices) if skip_damaged else [store.capture(index) for index in indices]
@@ -66,11 +73,6 @@ def export_store(
         )
     except DamageError as error:
         raise DamageError(f"{error} To export the whole captures, give --skip-damaged.") from None
-
-
-def _find_decoding(location: str | Path, name: str | None) -> Decoding | None:
-    names = [name] if name else list_decodings(location)
-    return read_decoding(location, names[-1]) if names else None
 
 
 @contextmanager
@@ -96,23 +98,3 @@ def _whole_captures(store: Store, indices: Iterable[int]) -> list[Capture]:
                 whole_sent.add(capture.metadata["sent"])
             whole.append(capture)
     return whole
-
-
-def _export_channels(store: Store, index: int | None, path: Path, overwrite: bool) -> None:
-    from scipy.io import savemat
-
-    from testbed.offline.inspection import estimated_channels
-
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"{path}: channels are written as .npz or .mat.")
-    if index is None and store.capture_count > 1:
-        logging.getLogger(__name__).warning(
-            "Exporting the channels of capture 0 of %d. Choose another with --capture.", store.capture_count
-        )
-    arrays = estimated_channels(store, store.capture(index or 0))
-    with new_file(path, overwrite) as file:
-        if path.suffix.lower() == ".npz":
-            np.savez(file, allow_pickle=False, **arrays)
-        else:  # Text becomes a cell array.
-            cells = {name: v.astype(object) if v.dtype.kind == "U" else v for name, v in arrays.items()}
-            savemat(file, cells, oned_as="column")

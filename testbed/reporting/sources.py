@@ -11,6 +11,7 @@ from typing import Any
 from captures import CapturesError, Decoding, Store, list_decodings, read_decoding
 from testbed.campaign import Campaign, load_campaign
 from testbed.errors import InputError, OtfsError
+from testbed.exchange.choosing import find_decoding
 from testbed.reporting.curves import Curve, curves_of
 from testbed.reporting.survey import Survey, survey
 from testbed.reporting.words import printable
@@ -104,12 +105,15 @@ def open_sources(locations: Sequence[str | Path], names: Sequence[str]) -> list[
     sources = []
     for store, own in zip(stores, held, strict=True):
         chosen = [name for name in dict.fromkeys(names) if name in own]
-        sources += [_decoded(store, read_decoding(store.location, name), stores) for name in chosen or own[-1:]]
-        if names and own and not chosen:
-            sources[-1].warn(f"{store.location} has no decoding of those names, so its newest is shown, {own[-1]}.")
-        if not own and not store.capture_count:
+        shown = [read_decoding(store.location, name) for name in chosen] or list(filter(None, [find_decoding(store)]))
+        sources += [_decoded(store, decoding, stores) for decoding in shown]
+        if names and shown and not chosen:
+            sources[-1].warn(
+                f"{store.location} has no decoding of those names, so its newest is shown, {shown[0].name}."
+            )
+        if not shown and not store.capture_count:
             raise InputError(f"{store.location} holds no captures and no decoding, so there is nothing to report.")
-        if not own:
+        if not shown:
             sources.append(Source(store, store, None))
     # A store that was named only to lend its samples to a results folder is no source of its own.
     lent = {source.store.created_utc for source in sources if source.store and source.decoding}

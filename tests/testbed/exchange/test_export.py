@@ -8,7 +8,7 @@ import pytest
 import sigmf
 from scipy.io import loadmat, wavfile
 
-from captures import DamageError, DecodingWriter, FormatError, Store, StoreWriter, write_samples
+from captures import DamageError, DecodingWriter, FormatError, Store, StoreError, StoreWriter, write_samples
 from testbed.errors import InputError
 from testbed.exchange import export_store, import_recording
 from tests.captures.forms import imported, noise, signal
@@ -43,6 +43,12 @@ def test_other_libraries_and_the_importer_read_the_same_samples(store, tmp_path,
         export_store(store, tmp_path / name)
     write_samples(tmp_path / name, signal(noise(5)), sample_rate_hz=1e6, overwrite=True)
     np.testing.assert_array_equal(READERS[name](tmp_path / name), signal(noise(5)))
+
+
+@pytest.mark.parametrize("index", [-1, 2])
+def test_a_capture_that_is_not_there_is_named(store, tmp_path, index):
+    with pytest.raises(StoreError, match=f"no capture {index}: it holds 2"):
+        export_store(store, tmp_path / "a.npy", capture=index)
 
 
 def test_integers_are_rounded_and_clipping_is_told(tmp_path, caplog):

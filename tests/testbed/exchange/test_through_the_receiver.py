@@ -9,7 +9,9 @@ from scipy.io import loadmat
 from scipy.signal import resample_poly
 
 import testbed
-from captures import write_samples
+from captures import FormatError, write_samples
+from testbed.exchange import channels
+from testbed.reporting.sources import open_sources
 
 CAMPAIGN = {"frames": 8, "channel": {"ebn0_db": 3}, "impairments": {"adc_bits": 12}, "receiver": {"detector": "tf"}}
 
@@ -42,6 +44,35 @@ def test_rows_and_channels_are_exported(campaign, tmp_path):
     assert len(arrays["start"]) >= 16
     for name, values in arrays.items():
         assert matlab[name].tolist() == values.tolist()
+
+
+def test_channels_past_the_limit_are_refused_at_once(campaign, tmp_path, monkeypatch):
+    testbed.export_store(campaign[0], tmp_path / "a.npz", what="channels")
+    monkeypatch.setattr(channels, "MAX_BYTES", np.load(tmp_path / "a.npz")["channel"].nbytes // 2)
+    monkeypatch.delattr(channels, "estimated_channels")
+    with pytest.raises(testbed.InputError, match="Import a shorter piece"):
+        testbed.export_store(campaign[0], tmp_path / "b.npz", what="channels")
+
+
+def test_another_stores_decoding_is_never_taken(campaign, tmp_path):
+    store, rows = campaign
+    other, shared = tmp_path / "other", tmp_path / "shared"
+    testbed.run(CAMPAIGN, other, {"seed": 9}, decode=False)
+    testbed.decode(store, out=shared, workers=1)
+    with pytest.raises(testbed.InputError, match="no results in"):
+        testbed.export_store(other, tmp_path / "a.json", what="rows", results=shared)
+    testbed.decode(other, out=shared, name="newest", workers=1)
+    testbed.export_store(store, tmp_path / "a.json", what="rows", results=shared)
+    assert json.loads((tmp_path / "a.json").read_text())["rows"] == rows
+    with pytest.raises(testbed.InputError, match="another store"):
+        testbed.export_store(store, tmp_path / "a.sigmf", results=shared, decoding="newest")
+    testbed.decode(store, out=other, workers=1)
+    assert [source.decoding for source in open_sources([other], [])] == [None]
+
+
+def test_an_export_never_replaces_a_stores_record(campaign):
+    with pytest.raises(FormatError, match="part of a store"):
+        testbed.export_store(campaign[0], campaign[0] / "zarr.json", what="rows", overwrite=True)
 
 
 def test_our_waveform_from_another_tool_at_another_rate_and_off_centre(tmp_path):
