@@ -69,6 +69,12 @@ def check_signal(campaign: Campaign) -> None:
             f"radio.oversampling = {radio.oversampling} leaves {shown(room_hz)} Hz either way. Raise the oversampling.",
             "radio.offset_hz",
         )
+    if abs(cfo_hz := campaign.impairments.cfo_hz) > (half_hz := radio.bandwidth_hz * radio.oversampling / 2):
+        raise Refusal(
+            f"impairments.cfo_hz = {shown(cfo_hz)} is more than half the sample rate, {shown(half_hz)} Hz, so it "
+            "would alias to another offset.",
+            "impairments.cfo_hz",
+        )
     symbol = frame.subcarriers + frame.prefix
     gap = max(240, 3 * symbol) if frame.gap is None else frame.gap
     slot = _PREAMBLE_SAMPLES * (frame.layout == "air") + frame.symbols * symbol + gap

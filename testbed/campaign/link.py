@@ -159,7 +159,7 @@ class ChannelTable(Table):
 
 class ImpairmentsTable(Table):
     cfo_hz: Hertz = Field(0, ge=-1e9, le=1e9)
-    """Carrier offset: received = sent x exp(+j 2 pi cfo_hz t)."""
+    """Carrier offset: received = sent x exp(+j 2 pi cfo_hz t). At most half the sample rate."""
     clock_ppm: float = Field(0, ge=-1000, le=1000)
     """Sample-clock offset; positive if the transmitter's clock is the faster."""
     dc_dbc: Decibels | None = Field(None, le=60)

@@ -45,7 +45,7 @@ def read_integer(key: str, value: Any) -> int:
 
 
 def read_choice(value: Any, choices: Sequence[str]) -> str:
-    """The choice that differs from the value only in letter case, spaces, hyphens and underscores."""
+    """The choice that differs from the value only in letter case, spaces, hyphens and underscores, or as QAM16 does."""
     by_bare_form = {_bare(choice): choice for choice in choices}
     if isinstance(value, str) and _bare(value) in by_bare_form:
         return by_bare_form[_bare(value)]
@@ -120,4 +120,5 @@ def _read_quantity(key: str, text: str) -> float:
 
 
 def _bare(word: str) -> str:
-    return re.sub(r"[\s_-]", "", word).casefold()
+    bare = re.sub(r"[\s_-]", "", word).casefold()
+    return re.sub(r"^qam(\d+)$", r"\1qam", bare)

@@ -138,3 +138,9 @@ def test_differences_name_sweeps_and_metadata():
     old = load_campaign({"sweep": {"seed": [1, 2], "frames": [3, 4]}})
     new = load_campaign({"sweep": {"frames": [3, 4], "seed": [1, 5]}, "metadata": {"notes": "x"}})
     assert [line.split()[0] for line in differences(old, new)] == ["sweep.seed", "metadata.notes", "sweep"]
+
+
+def test_a_carrier_offset_that_would_alias_is_refused():
+    with pytest.raises(InputError, match="half the sample rate"):
+        load_campaign(None, ["impairments.cfo_hz=10e6"])
+    assert load_campaign(None, ["impairments.cfo_hz=10e6", "radio.oversampling=2"]).impairments.cfo_hz == 10e6

@@ -70,6 +70,7 @@ def test_no_break_spaces_from_a_web_page(load):
         ("frames", "1e3", 1000),
         ("seed", '"9007199254740993"', 2**53 + 1),
         ("frame.modulation", '"16-QAM"', "16qam"),
+        ("frame.modulation", '"QAM16"', "16qam"),
         ("frame.code", "[133, 171]", "133,171"),
         ("frame.code", '"(0133, 0171)"', "133,171"),
         ("frame.code", '"None"', "none"),
