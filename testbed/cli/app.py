@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from testbed._version import VERSION
-from testbed.cli.failures import reported
+from testbed.cli.failures import reported, stopping_tidily
 from testbed.cli.output import warnings_shown
 
 # Command: "module:function" under testbed.cli, in the order of `otfs --help`.
@@ -34,7 +34,7 @@ COMMANDS: dict[str, str] = {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: with 0 when done, 2 for bad input and 1 for any other failure."""
     words = list(sys.argv[1:] if arguments is None else arguments)
-    with warnings_shown(), reported():
+    with warnings_shown(), reported(), stopping_tidily():
         _application(words[:1] if words and words[0] in COMMANDS else list(COMMANDS))(words, prog_name="otfs")
 
 
@@ -66,4 +66,7 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Measure OTFS against OFDM, on a simulated link or through real radios. Start with `otfs run`."""
+    """Measure OTFS against OFDM, on a simulated link or through real radios.
+
+    Start with: otfs run --out results/demo.zarr
+    """

@@ -1,11 +1,19 @@
 """`otfs decode`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.options import JsonOption, SchedulerOption, SetOption, StoreArgument, WorkersOption
+from testbed.cli.options import (
+    CampaignOption,
+    JsonOption,
+    SchedulerOption,
+    SetOption,
+    SkipDamagedOption,
+    StoreArgument,
+    WorkersOption,
+)
 from testbed.cli.output import progress
 from testbed.cli.results import beside, optional, show
 from testbed.errors import InputError
@@ -14,10 +22,7 @@ from testbed.errors import InputError
 def decode(
     store: StoreArgument,
     overrides: SetOption = None,
-    campaign: Annotated[
-        Path | None,
-        typer.Option("--campaign", metavar="FILE", help="The campaign whose waveform an imported recording holds."),
-    ] = None,
+    campaign: CampaignOption = None,
     profile: Annotated[
         Path | None, typer.Option("--profile", metavar="FILE", help="Use this calibration profile, not the store's.")
     ] = None,
@@ -37,27 +42,33 @@ def decode(
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="Of the decoding. Default: one made from its settings.")
     ] = None,
-    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Go on with the whole captures.")] = False,
+    skip_damaged: SkipDamagedOption = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Decode a store again, offline. An interrupted decoding goes on where it stopped."""
     from captures.formats.importing import MAX_HERTZ
+    from testbed.campaign import parse_overrides
     from testbed.exchange.importing import read_hertz
     from testbed.offline import decoding
 
     if profile and no_profile:
         raise InputError("Give --profile or --no-profile, not both.")
+    bandwidth_hz, offset_hz = read_hertz("--bandwidth", bandwidth, 1), read_hertz("--offset", offset, -MAX_HERTZ)
+    keys = parse_overrides(overrides or ())
+    if waveform:  # A script that knows only the campaign's keys names the 802.11 channel by them.
+        bandwidth_hz = _from_key(keys, "radio.bandwidth_hz", bandwidth_hz, 1)
+        offset_hz = _from_key(keys, "radio.offset_hz", offset_hz, -MAX_HERTZ)
     with progress("Decoding") as bar:
         results = decoding.decode(
             store,
-            overrides or (),
+            keys if waveform else overrides or (),
             campaign=campaign,
             profile=profile or not no_profile,
             waveform=waveform,
-            bandwidth_hz=read_hertz("--bandwidth", bandwidth, 1),
-            offset_hz=read_hertz("--offset", offset, -MAX_HERTZ),
+            bandwidth_hz=bandwidth_hz,
+            offset_hz=offset_hz,
             out=out,
             name=name,
             skip_damaged=skip_damaged,
@@ -72,3 +83,14 @@ def decode(
         with optional("The figure"):
             files["figure"] = write_ber_figure(results, beside(results.location, f"{results.decoding}.png"))
     show(results, files, as_json)
+
+
+def _from_key(keys: dict[str, Any], key: str, option: float | None, lowest: float) -> float | None:
+    """Take a frequency out of the overrides, unless its option has given it."""
+    from testbed.exchange.importing import read_hertz
+
+    if key not in keys:
+        return option
+    if option is not None:
+        raise InputError(f"--set {key} and its own option say the same thing. Give one of them.")
+    return read_hertz(f"--set {key}", str(keys.pop(key)), lowest)

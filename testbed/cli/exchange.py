@@ -6,7 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from testbed.cli.inspect import show_summary
-from testbed.cli.options import JsonOption, OverwriteOption, SetOption, StoreArgument
+from testbed.cli.options import (
+    CampaignOption,
+    FormatOption,
+    JsonOption,
+    OverwriteOption,
+    SetOption,
+    SkipDamagedOption,
+    StoreArgument,
+)
 from testbed.cli.output import print_json, print_text, progress
 
 
@@ -19,9 +27,7 @@ def import_(
         Path, typer.Argument(metavar="FILE", help="SigMF, raw IQ, .npy, .npz, .mat, two-channel WAV, text or CSV.")
     ],
     out: Annotated[str, _option("--out", "STORE", "The store to make.")],
-    datatype: Annotated[
-        str | None, _option("--format", "TYPE", "The samples' type: cf32_le, ci16_le, ci8, cu8 and so on.")
-    ] = None,
+    datatype: FormatOption = None,
     sample_rate: Annotated[str | None, _option("--sample-rate", "HZ", 'As in 20e6 or "20 MHz".')] = None,
     carrier: Annotated[str | None, _option("--carrier", "HZ", "The recording's centre frequency.")] = None,
     offset: Annotated[str | None, _option("--offset", "HZ", "Where the signal lies from that centre.")] = None,
@@ -30,9 +36,7 @@ def import_(
     variable: Annotated[
         str | None, _option("--variable", "NAME", "Which array, column or archived recording; or two, as I,Q.")
     ] = None,
-    campaign: Annotated[
-        Path | None, _option("--campaign", "FILE", "The campaign that made the waveform, so that decode can score it.")
-    ] = None,
+    campaign: CampaignOption = None,
     overrides: SetOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -66,15 +70,18 @@ def export(
         _option("--out", "FILE", "Its extension names the format: .sigmf-meta, .sigmf, .mat, .npy, .cf32, .csv, ..."),
     ],
     what: Annotated[
-        str, _option("--what", "WHAT", "samples (the default), rows, channels, or the table frames, captures or units.")
+        str,
+        _option(
+            "--what", "WHAT", "samples (the default), rows, channels, or the table frames, packets, captures or units."
+        ),
     ] = "samples",
-    datatype: Annotated[str | None, _option("--format", "TYPE", "The samples' type, such as ci16_le.")] = None,
+    datatype: FormatOption = None,
     capture: Annotated[int | None, _option("--capture", "N", "Only this capture, from 0.")] = None,
     decoding: Annotated[str | None, _option("--decoding", "NAME", "Which decoding. Default: the newest.")] = None,
     results: Annotated[
         str | None, _option("--results", "FOLDER", "Where the decodings are, if not in the store.")
     ] = None,
-    skip_damaged: Annotated[bool, typer.Option("--skip-damaged", help="Go on with the whole captures.")] = False,
+    skip_damaged: SkipDamagedOption = False,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -2,7 +2,9 @@
 
 import errno
 import os
+import signal
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,6 +44,21 @@ def reported() -> Iterator[None]:
         raise SystemExit(status) from None
 
 
+@contextmanager
+def stopping_tidily() -> Iterator[None]:
+    """SIGTERM and SIGHUP end a command as Ctrl-C does: workers stop and half-written files go. Ignored ones stay so."""
+    numbers = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    may_set = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in numbers if may_set and signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted.", 1
@@ -53,7 +70,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         advice = " Free some space and try again." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
-        return f"Error: {place}{error.strerror or error}.{advice}", 2 if isinstance(error, _WRONG_PATH) else 1
+        wrong = isinstance(error, _WRONG_PATH) or (error.filename and error.errno in (errno.EACCES, errno.EROFS))
+        return f"Error: {place}{error.strerror or error}.{advice}", 2 if wrong else 1
     if isinstance(error, MemoryError):
         return "Error: out of memory. Use fewer workers or a smaller frame.", 1
     detail = " ".join(str(error).split())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.options import CampaignArgument, JsonOption, OverwriteOption, SetOption
+from testbed.cli.options import CampaignArgument, FormatOption, JsonOption, OverwriteOption, SetOption
 from testbed.cli.output import print_json, print_text
 
 
@@ -17,9 +17,7 @@ def generate(
         ),
     ],
     campaign: CampaignArgument = None,
-    datatype: Annotated[
-        str | None, typer.Option("--format", metavar="TYPE", help="The samples' type: cf32_le, ci16_le, ci8 and so on.")
-    ] = None,
+    datatype: FormatOption = None,
     overrides: SetOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,

@@ -7,12 +7,23 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.options import CampaignArgument, DryRunOption, JsonOption, OverwriteOption, SetOption, WorkersOption
+from testbed.cli.options import (
+    CampaignArgument,
+    DryRunOption,
+    JsonOption,
+    OverwriteOption,
+    SchedulerOption,
+    SetOption,
+    SkipDamagedOption,
+    WorkersOption,
+)
 from testbed.cli.output import note, print_json, print_text, progress
 from testbed.cli.results import beside, optional, show
 from testbed.errors import InputError
 
-OutOption = Annotated[str | None, typer.Option("--out", metavar="STORE", help="The store to write.")]
+OutOption = Annotated[
+    str | None, typer.Option("--out", metavar="STORE", help="The store to write. Required, but for --dry-run.")
+]
 ResumeOption = Annotated[bool, typer.Option("--resume", help="Go on from wherever the store stands.")]
 NoDecodeOption = Annotated[bool, typer.Option("--no-decode", help="Only capture.")]
 
@@ -25,7 +36,9 @@ def run(
     overwrite: OverwriteOption = False,
     no_decode: NoDecodeOption = False,
     dry_run: DryRunOption = False,
+    skip_damaged: SkipDamagedOption = False,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Capture, decode and report. With no campaign: a demonstration on the loopback."""
@@ -40,7 +53,9 @@ def record(
     overwrite: OverwriteOption = False,
     no_decode: NoDecodeOption = False,
     dry_run: DryRunOption = False,
+    skip_damaged: SkipDamagedOption = False,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """The receiving half of `run`, while another computer runs `transmit`."""
@@ -87,11 +102,15 @@ def _measure(
     overwrite: bool,
     no_decode: bool,
     dry_run: bool,
+    skip_damaged: bool,
     workers: int | None,
+    scheduler: str | None,
     as_json: bool,
     sends: bool,
 ) -> None:
-    from testbed.measure import preflight, running
+    from testbed.measure import preflight, running, session
+    from testbed.offline.decoding import decode
+    from testbed.results.rows import Results
 
     loaded = running.campaign_to_run(campaign, overrides or (), out if resume else None)
     if dry_run:
@@ -100,20 +119,15 @@ def _measure(
     if out is None:
         raise InputError("Give the store to write with --out, as in --out results/first.zarr.")
     with progress("Capturing") as bar:
-        results = running.run(
-            loaded,
-            out,
-            resume=resume,
-            overwrite=overwrite,
-            transmit=sends,
-            decode=not no_decode,
-            workers=workers,
-            progress=bar.update,
+        session.capture(
+            loaded, out, resume=resume, overwrite=overwrite, sends=sends, decodes=not no_decode, progress=bar.update
         )
-    files = {}
+    results, files = Results([], location=out), {}
     if not no_decode:
         from testbed.reporting import report, write_ber_figure
 
+        with progress("Decoding") as bar:
+            results = decode(out, skip_damaged=skip_damaged, workers=workers, scheduler=scheduler, progress=bar.update)
         with optional("The figure or the report"):
             files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
             files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])

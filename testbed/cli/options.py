@@ -28,11 +28,22 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Put one JSON object on
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 WorkersOption = Annotated[
     int | None,
-    typer.Option("--workers", min=1, max=1024, metavar="N", help="Processes that decode. Default: one for each core."),
+    typer.Option("--workers", min=1, max=1024, metavar="N", help="Processes to use. Default: one for each core."),
 ]
 SchedulerOption = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask scheduler, as in tcp://HOST:8786."),
+]
+CampaignOption = Annotated[
+    Path | None,
+    typer.Option("--campaign", metavar="FILE", help="The campaign whose waveform another tool's recording holds."),
+]
+FormatOption = Annotated[
+    str | None,
+    typer.Option("--format", metavar="TYPE", help="The samples' type: cf32_le, ci16_le, ci8, cu8 and so on."),
+]
+SkipDamagedOption = Annotated[
+    bool, typer.Option("--skip-damaged", help="Leave out damaged captures, and go on with the whole ones.")
 ]
 DryRunOption = Annotated[
     bool,

@@ -12,7 +12,7 @@ from testbed.cli.output import print_json, print_text, progress
 def report(
     stores: Annotated[
         list[str],
-        typer.Argument(metavar="STORE...", show_default=False, help="Stores or results folders. Several are overlaid."),
+        typer.Argument(metavar="STORE", show_default=False, help="Stores or results folders. Several are overlaid."),
     ],
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FILE", help="The HTML file. Default: beside the first store.")

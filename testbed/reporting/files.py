@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from captures.disk import writing
-from captures.formats.output import new_file
+from captures.formats.output import new_file, refuse_existing
 from captures.store.layout import SPARE_ROOT
 from captures.store.records import NODE_FILE
 from testbed.errors import InputError
@@ -14,6 +14,7 @@ from testbed.results.rows import Row
 GENERATOR = "otfs-testbed report"
 
 _MARK = f'<meta name="generator" content="{GENERATOR}"'.encode()
+_ROWS_MARK = b"waveform,detector,iteration,ebn0_db,ebn0_measured_db,"
 _LIST = ".report-files"  # the names that reports have written in a folder
 
 
@@ -35,13 +36,21 @@ def check_place(page: Path) -> None:
         if not page.name or page.is_dir():
             raise InputError(f"{page} is a folder. Give --out a file's name, such as report.html.")
         folder = folder_of(page)
-        for above in (folder.resolve(), *folder.resolve().parents):
-            if (above / NODE_FILE).exists() or (above / SPARE_ROOT).exists():
-                raise InputError(f"The report would go inside the store {above}. Give --out a place beside it.")
+        _refuse_inside_store(folder, "report")
         if page.exists() and not _is_ours(page):
             raise InputError(f"{page} exists and is not a report, so it is left alone. Give --out another name.")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, where the report's figures would go. Give --out another name.")
+
+
+def check_simulation_place(table: Path, figure: Path, overwrite: bool) -> None:
+    """Refuse a CSV file and its figure that would lie in a store or, unasked, replace other files than earlier rows."""
+    with writing(table):
+        _refuse_inside_store(table.parent, "results")
+        replaces = overwrite or _ROWS_MARK in _head(table).partition(b"\n")[0]
+        for path in table, figure:
+            refuse_existing(path, replaces)
+        table.parent.mkdir(parents=True, exist_ok=True)
 
 
 def write_report(page: Path, html: str, files: Mapping[str, bytes | Iterable[Row]]) -> None:
@@ -61,13 +70,22 @@ def write_report(page: Path, html: str, files: Mapping[str, bytes | Iterable[Row
     _write(page, html.encode(errors="backslashreplace"))
 
 
+def _refuse_inside_store(folder: Path, what: str) -> None:
+    for above in (folder.resolve(), *folder.resolve().parents):
+        if (above / NODE_FILE).exists() or (above / SPARE_ROOT).exists():
+            raise InputError(f"The {what} would go inside the store {above}. Give --out a place beside it.")
+
+
 def _is_ours(page: Path) -> bool:
     """An empty file has nothing to lose."""
-    if not page.is_file():
-        return False
-    with page.open("rb") as file:
-        head = file.read(1024)
-    return not head or _MARK in head
+    return page.is_file() and (not _head(page) or _MARK in _head(page))
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(1024)
 
 
 def _write(path: Path, content: bytes | Iterable[Row]) -> None:

@@ -1,22 +1,28 @@
 """The entry point: help, failures and exit statuses."""
 
 import errno
+import json
 import logging
 import os
 import re
+import signal
 import subprocess
 import sys
 import warnings
 from importlib.metadata import version
 
+import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from calibration import ProfileError
 from captures import DamageError, DiskError, FormatError, StoreError
+from captures.formats.output import new_file
 from testbed.campaign import load_campaign, template
 from testbed.cli import main
 from testbed.cli.app import COMMANDS
 from testbed.errors import InputError, OtfsError, RadioError, require_extra
+from tests.captures.stores import small_store
 
 
 @pytest.fixture
@@ -85,6 +91,7 @@ def test_bad_usage(command, arguments):
         (FormatError("cause"), 2, "cause"),
         (ProfileError("cause"), 2, "cause"),
         (FileNotFoundError(errno.ENOENT, "No such file", "x.bin"), 2, "x.bin: No such file"),
+        (OSError(errno.EROFS, "Read-only file system", "a.toml"), 2, "a.toml: Read-only"),
         (DamageError("cause"), 1, "cause"),
         (DiskError("cause"), 1, "cause"),
         (RadioError("cause"), 1, "cause"),
@@ -99,6 +106,58 @@ def test_a_failure_is_one_line_and_a_status(failing, error, status, words):
     code, output, errors = failing(error)
     assert (code, output, errors.count("\n")) == (status, "", 1)
     assert words in errors
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_termination_leaves_no_half_written_file(command, monkeypatch, tmp_path, number):
+    def write(path, *_, **__):
+        assert signal.getsignal(number) != signal.SIG_DFL  # which would end the tests
+        with new_file(path, overwrite=False):
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(template, "write_template", write)
+    before = signal.signal(number, signal.SIG_DFL)
+    try:
+        assert command("init") == (1, "", "Interrupted.\n")
+    finally:
+        assert signal.signal(number, before) == signal.SIG_DFL
+    assert not list(tmp_path.iterdir())
+
+
+def test_simulate_replaces_only_earlier_rows_unasked(command, tmp_path):
+    simulate = ("simulate", "--set", "frames=2", "--set", "channel.ebn0_db=8", "--workers", "1", "--out")
+    (tmp_path / "mine.csv").write_text("mine")
+    assert command(*simulate, "mine.csv")[0] == 2
+    assert (tmp_path / "mine.csv").read_text() == "mine"
+    assert command(*simulate, "mine.csv", "--overwrite")[0] == command(*simulate, "mine.csv")[0] == 0
+    status, _, errors = command(*simulate, str(small_store(tmp_path / "store")))
+    assert (status, "inside the store" in errors) == (2, True)
+
+
+def test_simulate_gives_its_rows_where_it_cannot_write(command, tmp_path):
+    (tmp_path / "results").touch()
+    status, output, errors = command("simulate", "--set", "frames=2", "--set", "channel.ebn0_db=8", "--json")
+    assert (status, json.loads(output)["rows"][0]["frames"]) == (0, 2)
+    assert "not written" in errors
+
+
+def test_a_damaged_store_is_resumed_as_its_error_advises(command, tmp_path):
+    keys = ("--set", "frames=4", "--set", "frame.burst_frames=2", "--set", "channel.ebn0_db=8")
+    command("run", "--out", "a.zarr", "--no-decode", *keys)
+    (tmp_path / "a.zarr/captures/000000/iq/c.0.0").unlink()
+    status, _, errors = command("run", "--out", "a.zarr", "--resume")
+    assert (status, "--skip-damaged" in errors) == (1, True)
+    status, output, _ = command("run", "--out", "a.zarr", "--resume", "--skip-damaged", "--json")
+    assert (status, json.loads(output)["rows"][0]["frames"]) == (0, 2)
+
+
+def test_the_wifi_channel_can_be_named_by_the_campaigns_key(command, recordings):
+    samples = np.fromfile(recordings / "dot11/conducted_dot11a_36mbps.dat", "<i2").reshape(-1, 2) @ [1, 1j]
+    np.save("a.npy", resample_poly(samples / 32768, 2, 1))
+    command("import", "a.npy", "--sample-rate", "40e6", "--out", "a.zarr")
+    decode = ("decode", "a.zarr", "--waveform", "dot11", "--json", "--set", "radio.bandwidth_hz=20 MHz")
+    assert sum(packet["fcs_ok"] for packet in json.loads(command(*decode)[1])["packets"]) == 18
+    assert command(*decode, "--bandwidth", "10e6")[0] == 2
 
 
 def test_a_traceback_on_request(failing, monkeypatch):
