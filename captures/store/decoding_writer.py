@@ -60,9 +60,6 @@ class DecodingWriter:
                 remove(self._stage)
         self._lock.release()
 
-    def has_part(self, key: str | int) -> bool:
-        return self._part_file(key).exists()
-
     def put_part(self, key: str | int, arrays: Mapping[str, Array]) -> None:
         """Keep a checkpoint. It is not synced: one that a power cut spoils is merely computed again."""
         buffer = io.BytesIO()

@@ -1,7 +1,8 @@
-"""Reaching an Eb/N0 on a radio, by the transmit gain, before a point begins."""
+"""Probing a radio before a point begins: to reach its Eb/N0 by the transmit gain, or to hear that a burst is on."""
 
 import logging
 import math
+import time
 
 from testbed.link import format_for
 from testbed.measure.marks import RETRIED, mark
@@ -16,6 +17,7 @@ logger = logging.getLogger(__name__)
 _MOST_STEPS = 12
 _CLOSE_DB = 0.15
 _BLIND_STEP_DB = 10
+_PATIENCE_S = 10
 _PROBES = 3  # captures for each reading near the target
 
 
@@ -50,6 +52,13 @@ def steer(station: Station, target_db: float, ceiling_db: float) -> None:
             f"channel.ebn0_db = {target_db:g} is out of reach: {limit} holds it at {reached_db:.1f} dB. "
             "The point is measured there."
         )
+
+
+def await_transmitter(station: Station) -> None:
+    """Wait a little for another computer's burst, so that its start is not counted as lost frames."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while _probe(station, 1)[0] is None and time.monotonic() < deadline:
+        logger.warning(f"No frames yet. Waiting up to {_PATIENCE_S} s for the transmitter, then recording anyway.")
 
 
 def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None:

@@ -15,7 +15,7 @@ from testbed.link import burst_for, seamless_offset_hz
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
 from testbed.measure.station import Station
-from testbed.measure.steering import steer
+from testbed.measure.steering import await_transmitter, steer
 from testbed.offline.added_noise import adds_noise, missing_noise
 from testbed.offline.job import sent_metadata
 from testbed.offline.quality import link_quality
@@ -89,6 +89,8 @@ def visit(
 
 def _reach_level(station: Station, earlier_db: float | None) -> None:
     radio, target_db = station.campaign.radio, station.campaign.channel.ebn0_db
+    if not station.sends:
+        await_transmitter(station)
     if radio.is_loopback or not station.sends or radio.tx_gain_db is None or target_db in (None, math.inf):
         return
     if earlier_db is None:

@@ -1,12 +1,12 @@
 """802.11 packets from a store's captures, block by block.
 
-`plan_blocks`, `decode_block` and `join_blocks` are the three steps of `decode_packets`. The middle one is a pure
-function of picklable arguments, so workers can share it.
+`plan_blocks`, `decode_block` and `join_blocks` are its three steps. The middle one is a pure function
+of picklable arguments, so workers can share it.
 """
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,8 +15,6 @@ from captures import Capture, Store
 from dsp.dot11 import LONGEST_PACKET_SAMPLES, SYMBOL_SAMPLES, receive_packets
 from dsp.resample import LEAST_RATIO, to_baseband
 from testbed.errors import InputError
-
-__all__ = ["PacketBlock", "decode_block", "decode_packets", "join_blocks", "plan_blocks"]
 
 Row = dict[str, Any]
 
@@ -40,28 +38,10 @@ class PacketBlock:
     sample_rate_hz: float
     bandwidth_hz: float
     offset_hz: float
-    samples: int
-    """How many of the capture's own samples this block stands for."""
 
     @property
     def ratio(self) -> float:
         return self.sample_rate_hz / self.bandwidth_hz
-
-
-def decode_packets(
-    store: Store,
-    captures: Sequence[Capture],
-    *,
-    bandwidth_hz: float | None = None,
-    offset_hz: float = 0,
-    progress: Callable[[int], None] | None = None,
-) -> Iterator[Row]:
-    """Every packet with a valid SIGNAL field, in order, from a channel `offset_hz` above the recording's centre.
-
-    `bandwidth_hz` defaults to each capture's sample rate. `progress` is told how many more samples are done.
-    """
-    blocks = plan_blocks(captures, bandwidth_hz, offset_hz)
-    return join_blocks(blocks, map(partial(_decode, store), blocks), progress)
 
 
 def plan_blocks(captures: Sequence[Capture], bandwidth_hz: float | None, offset_hz: float) -> list[PacketBlock]:
@@ -82,19 +62,11 @@ def plan_blocks(captures: Sequence[Capture], bandwidth_hz: float | None, offset_
         ratio = rate_hz / width_hz
         for start in range(0, math.ceil(capture.samples / ratio), _BLOCK_SAMPLES):
             stop = start + _BLOCK_SAMPLES
-            samples = min(math.ceil(stop * ratio), capture.samples) - math.ceil(start * ratio)
-            blocks.append(PacketBlock(capture.index, start, stop, rate_hz, width_hz, offset_hz, max(samples, 0)))
+            blocks.append(PacketBlock(capture.index, start, stop, rate_hz, width_hz, offset_hz))
     return blocks
 
 
-def decode_block(location: str, block: PacketBlock) -> list[Row]:
-    """The packets of one block of the store at `location`."""
-    return _decode(Store.open(location), block)
-
-
-def join_blocks(
-    blocks: Iterable[PacketBlock], results: Iterable[list[Row]], progress: Callable[[int], None] | None = None
-) -> Iterator[Row]:
+def join_blocks(blocks: Iterable[PacketBlock], results: Iterable[list[Row]]) -> Iterator[Row]:
     """The blocks' results, in the blocks' order, as one stream that has each packet once."""
     held: Row | None = None
     for block, rows in zip(blocks, results, strict=True):
@@ -105,8 +77,6 @@ def join_blocks(
             if held:
                 yield held
             held = row
-        if progress:
-            progress(block.samples)
     if held:
         yield held
 
@@ -131,7 +101,9 @@ def _check(capture: Capture, bandwidth_hz: float, offset_hz: float) -> None:
         )
 
 
-def _decode(store: Store, block: PacketBlock) -> list[Row]:
+def decode_block(location: str, block: PacketBlock) -> list[Row]:
+    """The packets of one block of the store at `location`."""
+    store = Store.open(location)
     capture = store.capture(block.capture)
     first = max(block.start - _CONTEXT, 0)
     last = min(block.stop + LONGEST_PACKET_SAMPLES + _CONTEXT, math.ceil(capture.samples / block.ratio))

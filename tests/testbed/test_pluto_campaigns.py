@@ -132,6 +132,14 @@ def test_a_signal_leaves_the_transmitter_off_and_the_store_whole(tmp_path, gains
     assert (store.capture_count >= 2, store.verify()) == (True, [])
 
 
+def test_a_recorder_waits_for_the_transmitter_and_then_says_that_none_came(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("testbed.measure.steering._PATIENCE_S", 0.2)
+    with virtual_plutos() as (_, pluto):
+        rows = testbed.run(campaign(pluto.uri), tmp_path / "s", {"frames": 4}, transmit=False, workers=1).rows
+    assert "Waiting up to" in caplog.text
+    assert (rows[0]["frames"], rows[0]["frames_lost"]) == (4, 4)
+
+
 @pytest.mark.parametrize("units", [1, 2])
 def test_one_process_transmits_while_another_records(tmp_path, units):
     with virtual_plutos(units) as (air, *plutos):

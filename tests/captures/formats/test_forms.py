@@ -15,8 +15,8 @@ from scipy.io import loadmat, savemat, wavfile
 from captures import FormatError
 from captures.formats.opening import open_recording, parsing
 from captures.formats.recording import Hints
+from testbed import decode
 from testbed.exchange import import_recording
-from testbed.offline.packets import decode_packets
 from tests.captures.forms import FORMS, RATE, imported, noise, signal, write_sigmf
 
 
@@ -75,7 +75,7 @@ def test_a_containers_own_checksum_is_honoured(tmp_path, name):
 
 def packets_passed(path, out, **options):
     store = import_recording(path, out, overwrite=True, **options)
-    return [row["fcs_ok"] for row in decode_packets(store, list(store.captures()))]
+    return [row["fcs_ok"] for row in decode(store.location, waveform="dot11").packets]
 
 
 def test_every_sigmf_form_decodes_18_of_18(recordings, tmp_path):

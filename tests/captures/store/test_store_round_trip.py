@@ -157,7 +157,7 @@ def test_a_decoding_continues_only_with_the_same_settings(tmp_path):
         writer.commit({})
     assert len(read_decoding(tmp_path, "d").table("rows")["x"]) == 2
     with DecodingWriter(tmp_path, "d", {"n": 1}) as writer:
-        assert not writer.has_part("7")
+        assert writer.get_part("7") is None
         writer.put_part("7", part)
     with DecodingWriter(tmp_path, "d", {"n": 2}) as writer:
         assert writer.get_part("7") is None

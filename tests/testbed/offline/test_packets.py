@@ -1,13 +1,10 @@
-import pickle
-
 import numpy as np
 import pytest
 import scipy.signal
 
-from captures import Store, StoreWriter
-from testbed.errors import InputError
+from captures import StoreWriter
+from testbed import InputError, decode
 from testbed.offline import packets
-from testbed.offline.packets import decode_block, decode_packets, join_blocks, plan_blocks
 from tests.dsp.dot11.transmitter import transmit, with_fcs
 from tests.dsp.sync.bursts import tone
 
@@ -19,14 +16,17 @@ def stored(path, rate_hz, *recordings):
         for samples in recordings:
             iq = samples.astype(np.complex64).view(np.float32).reshape(-1, 2)
             writer.add_capture(iq, scale=1.0, sample_rate_hz=rate_hz, metadata={})
-    store = Store.open(path / "store")
-    return store, list(store.captures())
+    return path / "store"
+
+
+def decode_packets(store, **settings):
+    return decode(store, waveform="dot11", workers=1, **settings).packets
 
 
 @pytest.mark.parametrize(("rate_hz", "rate_mbps"), [(20e6, 9), (10e6, 4.5), (5e6, 2.25)])
 def test_rows_are_in_the_recordings_own_units(tmp_path, rate_hz, rate_mbps):
     wave = np.pad(transmit(PSDU, 9), 77)
-    rows = list(decode_packets(*stored(tmp_path, rate_hz, wave * tone(len(wave), 0.01), wave)))
+    rows = list(decode_packets(stored(tmp_path, rate_hz, wave * tone(len(wave), 0.01), wave)))
     assert [row.pop("cfo_hz") for row in rows] == pytest.approx([0.01 * rate_hz, 0], abs=50)
     assert min(row.pop("snr_db") for row in rows) > 40
     same = {"start": 77, "rate_mbps": rate_mbps, "length": 80, "fcs_ok": True, "psdu": PSDU.hex()}
@@ -37,7 +37,7 @@ def test_rows_are_in_the_recordings_own_units(tmp_path, rate_hz, rate_mbps):
 def test_an_off_centre_channel_at_another_rate(tmp_path, ratio, offset_hz):
     wave = scipy.signal.resample(np.pad(transmit(PSDU, 24), (500, 1000))[:2000], round(2000 * ratio))
     wave *= tone(len(wave), (offset_hz + 50e3) / (20e6 * ratio))
-    (row,) = decode_packets(*stored(tmp_path, 20e6 * ratio, wave), bandwidth_hz=20e6, offset_hz=offset_hz)
+    (row,) = decode_packets(stored(tmp_path, 20e6 * ratio, wave), bandwidth_hz=20e6, offset_hz=offset_hz)
     assert (row["psdu"], row["rate_mbps"], row["start"]) == (PSDU.hex(), 24, round(500 * ratio))
     assert row["cfo_hz"] == pytest.approx(50e3, abs=500)
 
@@ -48,22 +48,17 @@ def test_block_edges_lose_and_double_nothing(tmp_path, monkeypatch):
     wave, samples = transmit(PSDU, 12), np.zeros(29_000, complex)
     for start in starts:
         samples[start : start + len(wave)] = wave
-    store, captures = stored(tmp_path, 20e6, samples)
-    done = []
-    rows = list(decode_packets(store, captures, progress=done.append))
+    store = stored(tmp_path, 20e6, samples)
+    rows = list(decode_packets(store))
     assert [(row["start"], row["fcs_ok"]) for row in rows] == [(start, True) for start in starts]
-    assert (len(done), sum(done)) == (10, len(samples))
-
-    blocks = plan_blocks(captures, None, 0)
-    work = pickle.loads(pickle.dumps([(decode_block, store.location, block) for block in blocks]))
-    assert list(join_blocks(blocks, [function(*arguments) for function, *arguments in work])) == rows
+    assert list(decode(store, waveform="dot11", workers=2).packets) == rows
 
 
 def test_the_longest_packet_may_begin_on_a_blocks_last_sample(tmp_path, monkeypatch):
     monkeypatch.setattr(packets, "_BLOCK_SAMPLES", 50_000)
     psdu = with_fcs(np.random.default_rng(2), 4095)
     samples = np.pad(transmit(psdu, 6, clock_ppm=-40), (49_999, 3000))
-    assert [row["psdu"] for row in decode_packets(*stored(tmp_path, 20e6, samples))] == [psdu.hex()]
+    assert [row["psdu"] for row in decode_packets(stored(tmp_path, 20e6, samples))] == [psdu.hex()]
 
 
 @pytest.mark.parametrize(
@@ -78,9 +73,9 @@ def test_the_longest_packet_may_begin_on_a_blocks_last_sample(tmp_path, monkeypa
 )
 def test_impossible_settings_are_refused_before_any_work(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
-        decode_packets(*stored(tmp_path, 20e6, np.zeros(10)), **settings)
+        decode_packets(stored(tmp_path, 20e6, np.zeros(10)), **settings)
 
 
 def test_an_unusual_rate_draws_a_hint(tmp_path, caplog):
-    assert not list(decode_packets(*stored(tmp_path, 40e6, np.zeros(1000))))
+    assert not list(decode_packets(stored(tmp_path, 40e6, np.zeros(1000))))
     assert "--bandwidth" in caplog.text
