@@ -8,6 +8,7 @@ import logging
 import math
 import os
 import re
+import shutil
 import sys
 import time
 import warnings
@@ -55,8 +56,13 @@ def note(text: str) -> None:
         _write(text, sys.stderr)
 
 
-def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, title: str | None = None) -> None:
-    """Aligned columns, numbers to the right and None as "-". No cell is cut, however narrow the terminal."""
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], *, title: str | None = None, spare: Sequence[str] = ()
+) -> None:
+    """Aligned columns, numbers to the right and None as "-". No cell is cut, however narrow the terminal.
+
+    On a terminal that is too narrow the columns move closer, and the `spare` ones go, in order, if that makes them fit.
+    """
     lines = [[_cell(value) for value in row] for row in (headers, *rows)]
     columns = []
     for header, *cells in zip(*lines, strict=True):
@@ -65,7 +71,18 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, tit
         columns.append([_padded(text, width, right) for text in (header, "-" * width, *cells)])
     if title:
         print_text(title)
-    print_text("\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+    gap, columns = _fitted(columns, spare) if sys.stdout.isatty() else ("  ", columns)
+    print_text("\n".join(gap.join(line).rstrip() for line in zip(*columns, strict=True)))
+
+
+def _fitted(columns: list[list[str]], spare: Sequence[str]) -> tuple[str, list[list[str]]]:
+    room = shutil.get_terminal_size().columns
+    for count in range(len(spare) + 1):
+        kept = [column for column in columns if column[0].strip() not in spare[:count]]
+        for gap in "  ", " ":
+            if cell_len(gap.join(column[0] for column in kept)) <= room:
+                return gap, kept
+    return "  ", columns
 
 
 class Progress:

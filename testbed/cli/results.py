@@ -68,7 +68,7 @@ def _show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
         if row["iteration"] == 1 or after == 1
     ]
     headers = [*keys, "Eb/N0", "measured", "waveform", "detector", "iter", "frames", "lost", "bad", "bit errors", "BER"]
-    print_table([*headers, "95 % interval", "BER of found"][: len(lines[0])], lines)
+    print_table([*headers, "95 % interval", "BER of found"][: len(lines[0])], lines, spare=("bit errors", "bad"))
     if any(row["noise_added"] for row in rows):
         print_text("Noise was added offline to reach these Eb/N0.")
     print_text()

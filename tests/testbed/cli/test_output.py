@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from testbed.cli import output
 
@@ -48,3 +49,11 @@ def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
     shown = capsys.readouterr()
     assert shown.out == ""
     assert all(part in shown.err for part in ("50%", "[/b] 8 dB", "\x1b["))
+
+
+@pytest.mark.parametrize(("room", "header"), [(11, "aa  bbb  cc"), (9, "aa bbb cc"), (8, "aa  cc"), (4, "aa  bbb  cc")])
+def test_a_table_makes_room_on_a_narrow_terminal(capsys, monkeypatch, room, header):
+    monkeypatch.setenv("COLUMNS", str(room))
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    output.print_table(["aa", "bbb", "cc"], [[1, 2, 3]], spare=["bbb"])
+    assert capsys.readouterr().out.splitlines()[0] == header
