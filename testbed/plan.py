@@ -107,7 +107,13 @@ def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
         if (columns := layout.data_cells.shape[1]) % table.sphere_group:
             raise InputError(f"receiver.sphere_group = {table.sphere_group} must divide a row's {columns} symbols.")
     if table.csi != "perfect":
-        unknowns = channel_subspace(form, receivers(campaign)[0], 1e7).size
+        settings, rate_hz = receivers(campaign)[0], campaign.radio.bandwidth_hz
+        if settings.max_delay > spec.subcarriers or settings.max_doppler * spec.symbol_samples > 0.5:
+            raise InputError(
+                f"No pilots can follow that: receiver.max_delay_s is at most {spec.subcarriers / rate_hz:.3g} "
+                f"for this frame, and receiver.max_doppler_hz at most {rate_hz / spec.symbol_samples / 2:.0f}."
+            )
+        unknowns = channel_subspace(form, settings, 1e7).size
         if unknowns > MAX_CHANNEL_UNKNOWNS:
             raise InputError(
                 f"The channel estimator would have {unknowns:,} unknowns; the limit is {MAX_CHANNEL_UNKNOWNS:,}. "
@@ -138,6 +144,14 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
         logger.warning(
             f"The estimator allows for {assumed_hz:.0f} Hz of Doppler and the channel has {doppler_hz:.0f} Hz. "
             f"Set receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it."
+        )
+    unknowns = (2 * settings.max_doppler * spec.symbol_samples * spec.symbols + 1) * (
+        settings.max_delay * spec.used_subcarriers / spec.subcarriers + 1
+    )
+    if estimates and unknowns > (pilots := form.window.size - form.data_symbols):
+        logger.warning(
+            f"The estimator's delay and Doppler bounds leave {unknowns:.0f} unknowns for {pilots} pilots, so its first "
+            "estimate is poor. Narrow them, or raise frame.pilots_per_symbol."
         )
     if spec.pilots == "dd" and not (
         campaign.radio.is_loopback or campaign.radio.offset_hz or campaign.radio.lo_offset_hz

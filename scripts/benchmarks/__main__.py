@@ -12,8 +12,8 @@ import testbed
 from testbed.cli.output import note, print_table, print_text
 
 from . import pipeline
+from .commands import run_otfs
 from .decoders import ITPP_MAX_LOG, DisagreementError, compare_decoders
-from .scaling import cost
 from .sionna_link import time_sionna_link
 from .stages import stage_shares
 from .timing import Absent, Timing, one_core
@@ -79,19 +79,19 @@ def line(timing: Timing | Absent, peer: Timing | Absent) -> Line:
 def print_scaling(folder: Path, small: Path) -> None:
     note("Timing the commands")
     large = pipeline.make_store(folder / "large", 256_000)
-    simulation: Sequence[object] = ["simulate", "--out", folder, "--set", "frames=20000"]
+    simulation: Sequence[object] = ["simulate", "--out", folder, "--set", "frames=40000"]
     costs = {
-        "decode, 400 captures, 1 worker": cost("decode", small, "--workers", 1),
-        "decode, 4,000 captures, 1 worker": cost("decode", large, "--workers", 1),
-        "decode, 4,000 captures, 2 workers": cost("decode", large, "--workers", 2),
-        "simulate, 1 worker": cost(*simulation, "--workers", 1),
-        "simulate, 2 workers": cost(*simulation, "--workers", 2),
+        "decode, 400 captures, 1 worker": run_otfs("decode", small, "--workers", 1),
+        "decode, 4,000 captures, 1 worker": run_otfs("decode", large, "--workers", 1),
+        "decode, 4,000 captures, 2 workers": run_otfs("decode", large, "--workers", 2),
+        "simulate, 1 worker": run_otfs(*simulation, "--workers", 1),
+        "simulate, 2 workers": run_otfs(*simulation, "--workers", 2),
     }
     print_text()
     print_table(
-        ["Command", "Seconds", "Peak MB"], [(name, f"{c.seconds:.1f}", round(c.peak_mb)) for name, c in costs.items()]
+        ["Command", "Seconds", "Peak MB"], [(name, f"{c.wall_s:.1f}", round(c.peak_mb)) for name, c in costs.items()]
     )
-    few, many, shared, alone, together = (each.seconds for each in costs.values())
+    few, many, shared, alone, together = (each.wall_s for each in costs.values())
     print_text(
         f"\nTen times the captures take {many / few:.1f} times as long. "
         f"Two workers decode {many / shared:.2f} and simulate {alone / together:.2f} times as fast as one."

@@ -7,41 +7,17 @@ its own, decoding with one worker. The folder needs room for twice the largest r
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from .commands import Cost, run_otfs
+
 STEPS = ("import", "verify", "decode")
 MEMORY_LIMIT_MB = 1000
 _NOISE_COUNTS = 1000  # For I and for Q, beside a signal of 4,100: about 12 dB.
-
-
-@dataclass(frozen=True)
-class Cost:
-    wall_s: float
-    processor_s: float
-    peak_mb: float
-
-
-def run_otfs(*arguments: str | Path) -> Cost:
-    start = time.monotonic()
-    with tempfile.TemporaryFile() as errors:
-        command = [sys.executable, "-m", "testbed", *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            errors.seek(0)
-            raise SystemExit(f"otfs {arguments[0]} failed:\n{errors.read().decode()}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.monotonic() - start, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
 
 
 def write_recording(path: Path, burst: Path, megabytes: int) -> None:

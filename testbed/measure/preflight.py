@@ -51,7 +51,8 @@ def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -
                 tried.add(tuning)
                 Station.tuned(radio, condition.campaign, None)
         except InputError as error:
-            raise InputError(f"At {describe(condition.values)}: {error}" if condition.values else str(error)) from None
+            swept = {key: value for key, value in condition.values.items() if key.startswith("radio.")}
+            raise InputError(f"At {describe(swept)}: {error}" if swept else str(error)) from None
 
 
 def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:

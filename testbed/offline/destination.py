@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from captures import DecodingWriter, Store
+from captures.store.lifecycle import existing_root
 from testbed._version import VERSION
+from testbed.errors import InputError
 from testbed.provenance import versions
 
 logger = logging.getLogger(__name__)
@@ -44,6 +46,8 @@ def destination(
     name = name or f"{label}-{fingerprint(settings)[:8]}"
     provenance = {"store": absolute(store.location), "versions": versions()}
     location = store.location if out is None else str(out)
+    if out is not None:
+        _refuse_another_store(Path(out), store)
     if out is not None or (Path(location).is_dir() and os.access(location, os.W_OK)):
         with DecodingWriter(location, name, settings) as writer:
             yield Destination(writer, name, location, provenance)
@@ -51,3 +55,10 @@ def destination(
     logger.warning(f"{location} cannot be written, so this decoding is not kept. Give --out FOLDER to keep it.")
     with tempfile.TemporaryDirectory() as scratch, DecodingWriter(scratch, name, settings) as writer:
         yield Destination(writer, None, None, provenance)
+
+
+def _refuse_another_store(out: Path, store: Store) -> None:
+    """Its captures would seem to have given these results."""
+    root = existing_root(out) if out.is_dir() else None
+    if root and root["metadata"].get("kind") != "results" and root["time_utc"] != store.created_utc:
+        raise InputError(f"{out} is another store. Give --out a new folder, or one that holds only results.")

@@ -11,7 +11,6 @@ from scipy.signal import resample_poly
 import testbed
 from captures import FormatError, write_samples
 from testbed.exchange import channels
-from testbed.reporting.sources import open_sources
 
 CAMPAIGN = {"frames": 8, "channel": {"ebn0_db": 3}, "impairments": {"adc_bits": 12}, "receiver": {"detector": "tf"}}
 
@@ -66,8 +65,6 @@ def test_another_stores_decoding_is_never_taken(campaign, tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["rows"] == rows
     with pytest.raises(testbed.InputError, match="another store"):
         testbed.export_store(store, tmp_path / "a.sigmf", results=shared, decoding="newest")
-    testbed.decode(store, out=other, workers=1)
-    assert [source.decoding for source in open_sources([other], [])] == [None]
 
 
 def test_an_export_never_replaces_a_stores_record(campaign):

@@ -90,6 +90,17 @@ def test_what_was_captured_cannot_be_changed(store, change):
         testbed.decode(store, change)
 
 
+def test_results_do_not_go_into_another_store(store, tmp_path):
+    other = testbed.run({}, tmp_path / "other", {"frames": 1}, decode=False).location
+    with pytest.raises(InputError, match="another store"):
+        testbed.decode(store, out=other)
+
+
+def test_bounds_that_no_pilots_can_follow_are_refused(store):
+    with pytest.raises(InputError, match=r"max_delay_s is at most 6\.4e-06"):
+        testbed.decode(store, {"receiver.max_delay_s": 1})
+
+
 def test_a_killed_worker_costs_a_retry(tmp_path):
     def work(number, always=False):
         if number == 3 and (always or not (tmp_path / "died").exists()):

@@ -141,6 +141,7 @@ def test_results_do_not_depend_on_the_workers():
         ({"channel.model": "eva"}, "2.51 us, longer than the prefix of 1.6 us"),
         ({"channel.tx_filter": [1, 0.5, 0.2]}, "1.8 us, longer than the prefix"),
         ({"channel.speed_kmh": 500}, "2733 Hz is 1.75 % of the subcarrier spacing"),
+        ({"receiver.max_doppler_hz": 30e3}, "256 unknowns for 144 pilots"),
         ({}, ""),
     ],
 )
