@@ -79,14 +79,16 @@ def line(timing: Timing | Absent, peer: Timing | Absent) -> Line:
 def print_scaling(folder: Path, small: Path) -> None:
     note("Timing the commands")
     large = pipeline.make_store(folder / "large", 256_000)
-    simulation: Sequence[object] = ["simulate", "--out", folder, "--set", "frames=40000"]
-    costs = {
-        "decode, 400 captures, 1 worker": run_otfs("decode", small, "--workers", 1),
-        "decode, 4,000 captures, 1 worker": run_otfs("decode", large, "--workers", 1),
-        "decode, 4,000 captures, 2 workers": run_otfs("decode", large, "--workers", 2),
-        "simulate, 1 worker": run_otfs(*simulation, "--workers", 1),
-        "simulate, 2 workers": run_otfs(*simulation, "--workers", 2),
+    simulation: Sequence[object] = ["simulate", "--out", folder, "--set", "frames=20000"]
+    commands: dict[str, Sequence[object]] = {
+        "decode, 400 captures, 1 worker": ("decode", small, "--workers", 1),
+        "decode, 4,000 captures, 1 worker": ("decode", large, "--workers", 1),
+        "decode, 4,000 captures, 2 workers": ("decode", large, "--workers", 2),
+        "simulate, 1 worker": (*simulation, "--workers", 1),
+        "simulate, 2 workers": (*simulation, "--workers", 2),
     }
+    runs = [{name: run_otfs(*command) for name, command in commands.items()} for _ in range(2)]
+    costs = {name: min((run[name] for run in runs), key=lambda cost: cost.wall_s) for name in commands}
     print_text()
     print_table(
         ["Command", "Seconds", "Peak MB"], [(name, f"{c.wall_s:.1f}", round(c.peak_mb)) for name, c in costs.items()]
