@@ -1,8 +1,7 @@
 """`otfs run`, and its two halves `otfs transmit` and `otfs record`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -28,38 +27,55 @@ ResumeOption = Annotated[bool, typer.Option("--resume", help="Go on from whereve
 NoDecodeOption = Annotated[bool, typer.Option("--no-decode", help="Only capture.")]
 
 
-def run(
-    campaign: CampaignArgument = None,
-    out: OutOption = None,
-    overrides: SetOption = None,
-    resume: ResumeOption = False,
-    overwrite: OverwriteOption = False,
-    no_decode: NoDecodeOption = False,
-    dry_run: DryRunOption = False,
-    skip_damaged: SkipDamagedOption = False,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Capture, decode and report. With no campaign: a demonstration on the loopback."""
-    _measure(**locals(), sends=True)
+def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
+    """`run` and `record` are one command, with and without a transmitter of its own."""
+
+    def command(
+        campaign: CampaignArgument = None,
+        out: OutOption = None,
+        overrides: SetOption = None,
+        resume: ResumeOption = False,
+        overwrite: OverwriteOption = False,
+        no_decode: NoDecodeOption = False,
+        dry_run: DryRunOption = False,
+        skip_damaged: SkipDamagedOption = False,
+        workers: WorkersOption = None,
+        scheduler: SchedulerOption = None,
+        as_json: JsonOption = False,
+    ) -> None:
+        from testbed.measure import preflight, running, session
+        from testbed.offline.decoding import decode
+        from testbed.results.rows import Results
+
+        loaded = running.campaign_to_run(campaign, overrides or (), out if resume else None)
+        if dry_run:
+            _show_plan(preflight.dry_run(loaded, sends=sends), as_json)
+            return
+        if out is None:
+            raise InputError("Give the store to write with --out, as in --out results/first.zarr.")
+        with progress("Capturing") as bar:
+            session.capture(
+                loaded, out, resume=resume, overwrite=overwrite, sends=sends, decodes=not no_decode, progress=bar.update
+            )
+        results, files = Results([], location=out), {}
+        if not no_decode:
+            from testbed.reporting import report, write_ber_figure
+
+            with progress("Decoding") as bar:
+                results = decode(
+                    out, skip_damaged=skip_damaged, workers=workers, scheduler=scheduler, progress=bar.update
+                )
+            with optional("The figure or the report"):
+                files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
+                files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
+        show(results, files, as_json)
+
+    command.__doc__ = summary
+    return command
 
 
-def record(
-    campaign: CampaignArgument = None,
-    out: OutOption = None,
-    overrides: SetOption = None,
-    resume: ResumeOption = False,
-    overwrite: OverwriteOption = False,
-    no_decode: NoDecodeOption = False,
-    dry_run: DryRunOption = False,
-    skip_damaged: SkipDamagedOption = False,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """The receiving half of `run`, while another computer runs `transmit`."""
-    _measure(**locals(), sends=False)
+run = _capturing("Capture, decode and report. With no campaign: a demonstration on the loopback.", sends=True)
+record = _capturing("The receiving half of `run`, while another computer runs `transmit`.", sends=False)
 
 
 def transmit(
@@ -92,46 +108,6 @@ def transmit(
     with suppress(KeyboardInterrupt):
         sending.transmit(loaded, duration_s=duration, started=started)
     note("The transmitter is off.")
-
-
-def _measure(
-    campaign: Path | None,
-    out: str | None,
-    overrides: list[str] | None,
-    resume: bool,
-    overwrite: bool,
-    no_decode: bool,
-    dry_run: bool,
-    skip_damaged: bool,
-    workers: int | None,
-    scheduler: str | None,
-    as_json: bool,
-    sends: bool,
-) -> None:
-    from testbed.measure import preflight, running, session
-    from testbed.offline.decoding import decode
-    from testbed.results.rows import Results
-
-    loaded = running.campaign_to_run(campaign, overrides or (), out if resume else None)
-    if dry_run:
-        _show_plan(preflight.dry_run(loaded, sends=sends), as_json)
-        return
-    if out is None:
-        raise InputError("Give the store to write with --out, as in --out results/first.zarr.")
-    with progress("Capturing") as bar:
-        session.capture(
-            loaded, out, resume=resume, overwrite=overwrite, sends=sends, decodes=not no_decode, progress=bar.update
-        )
-    results, files = Results([], location=out), {}
-    if not no_decode:
-        from testbed.reporting import report, write_ber_figure
-
-        with progress("Decoding") as bar:
-            results = decode(out, skip_damaged=skip_damaged, workers=workers, scheduler=scheduler, progress=bar.update)
-        with optional("The figure or the report"):
-            files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
-            files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
-    show(results, files, as_json)
 
 
 def _show_plan(plan: Mapping[str, Any], as_json: bool) -> None:
