@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from dsp.arrays import complex_noise
 from dsp.sync import remove_tones
-from tests.dsp.sync.bursts import burst, error_db, tone
+from tests.dsp.sync.bursts import POWER, burst, error_db, tone
 
 
 @pytest.fixture(scope="module")
@@ -14,11 +15,12 @@ def signal():
 @pytest.mark.parametrize(("frames", "symbols", "repeats"), [(64, 37, 1), (2, 37, 32), (64, 4, 4)])
 @pytest.mark.parametrize("cfo", [0, 0.0137, -1 / 32])
 def test_repeated_preambles_and_pilots_are_left_alone(snr_db, frames, symbols, repeats, cfo):
-    samples, starts = burst(np.random.default_rng(2), frames, symbols=symbols, snr_db=snr_db)
+    rng = np.random.default_rng(2)
+    samples, starts = burst(rng, frames, symbols=symbols)
     samples = np.tile(samples[starts[0] :], repeats)
-    samples = samples * tone(len(samples), cfo)
-    # Two frames repeated have a true line at DC, of 1 / 7,000 of their power, which noisy pauses cannot always refute.
-    assert error_db(remove_tones(samples), samples) < (-38 if frames == 2 and np.isfinite(snr_db) else -45)
+    noise = complex_noise(rng, samples.shape, POWER * 10 ** (-snr_db / 10))  # The burst repeats; the noise does not.
+    samples = samples * tone(len(samples), cfo) + noise
+    assert error_db(remove_tones(samples), samples) < -45
 
 
 @pytest.mark.parametrize("level_db", [-23, 0, 40])
