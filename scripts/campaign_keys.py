@@ -6,8 +6,8 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from testbed.campaign.channel_tables import MODELS, ChannelTable
 from testbed.campaign.keys import KEYS, TABLES
-from testbed.campaign.link import MODELS, ChannelTable
 from testbed.campaign.template import toml_value
 from testbed.campaign.values import choices, is_table, item_type
 

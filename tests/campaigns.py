@@ -1,8 +1,8 @@
 """Short ways to name a campaign and to read its rows."""
 
 from testbed import load_campaign
-from testbed.link import burst_for, format_for
-from testbed.plan import receivers
+from testbed.campaign.plan import receivers
+from testbed.campaign.transmission import burst_for, format_for
 
 PAPER = {"frame.layout": "paper", "receiver.csi": "perfect"}
 TWO_PLUTOS = {"impairments.cfo_hz": 140e3, "impairments.clock_ppm": 24, "impairments.dc_dbc": -25}

@@ -9,7 +9,7 @@ import zarr
 
 import testbed
 from captures import Store, list_decodings, read_decoding
-from testbed.link import burst_for
+from testbed.campaign.transmission import burst_for
 
 
 @pytest.fixture(params=["format-1.zarr"])

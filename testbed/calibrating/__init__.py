@@ -6,12 +6,13 @@ import tempfile
 from pathlib import Path
 
 from calibration import Profile
-from testbed import link
 from testbed.calibrating.figure import draw
 from testbed.calibrating.procedure import Step, measure
 from testbed.campaign import Campaign, load_campaign
+from testbed.campaign.transmission import noise_power, signal_power
 from testbed.errors import InputError
 from testbed.radios import open_radio
+from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
 
 __all__ = ["calibrate", "figure_path"]
@@ -57,8 +58,8 @@ def _cable(campaign: Campaign) -> Scene:
     """The campaign's faults and noise without its fading, which is no part of a radio."""
     return Scene(
         impairments=campaign.impairments.faults(),
-        signal_power=link.signal_power(campaign),
-        noise_power=link.noise_power(campaign, link.radio_settings(campaign).sample_rate_hz),
+        signal_power=signal_power(campaign),
+        noise_power=noise_power(campaign, radio_settings(campaign).sample_rate_hz),
         seed=(campaign.seed,),
     )
 

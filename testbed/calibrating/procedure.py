@@ -15,11 +15,12 @@ from calibration.probe import WIDEST_BAND, Probe, make_probe
 from calibration.profile import Conditions
 from calibration.reading import loop_delay, summarise
 from dsp.arrays import Complex
-from testbed import link
 from testbed._version import VERSION
 from testbed.calibrating import levels
 from testbed.calibrating.bench import Bench, is_clipped
 from testbed.campaign import Campaign
+from testbed.campaign.transmission import signal_power
+from testbed.radios.from_campaign import radio_settings
 from testbed.radios.protocol import Radio
 
 Step = Callable[[int, int, str], None]
@@ -39,13 +40,13 @@ def measure(radio: Radio, campaign: Campaign, on_step: Step | None = None, block
         if on_step:
             on_step(_STEPS.index(step), len(_STEPS), step)
 
-    bench = Bench(radio, link.radio_settings(campaign), campaign.radio.retries, block_samples)
+    bench = Bench(radio, radio_settings(campaign), campaign.radio.retries, block_samples)
     rate_hz = bench.settings.sample_rate_hz
     band = (abs(campaign.radio.offset_hz) + WIDEST_BAND * campaign.radio.bandwidth_hz) / rate_hz
     probe = make_probe(band)
     backoff_db = max(campaign.frame.backoff_db, levels.LEAST_BACKOFF_DB)
     amplitude = 10 ** (-backoff_db / 20)
-    headroom = link.signal_power(campaign) / amplitude**2
+    headroom = signal_power(campaign) / amplitude**2
     try:
         begin("noise and DC")
         quiet = levels.listen(bench, _BLOCKS)

@@ -1,7 +1,7 @@
 """Rules that tie several keys of one point together."""
 
+from testbed.campaign.channel_tables import ImpairmentsTable
 from testbed.campaign.keys import Refusal
-from testbed.campaign.link import ImpairmentsTable
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import shown
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from testbed.campaign.link import ChannelTable, ImpairmentsTable
+from testbed.campaign.channel_tables import ChannelTable, ImpairmentsTable
 from testbed.campaign.values import Decibels, Hertz, Seconds, Table, Uri
 
 Waveform = Literal["otfs", "ofdm", "wht"]

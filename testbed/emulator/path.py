@@ -11,8 +11,8 @@ from dsp.arrays import Complex, Integers, complex_noise, phasor
 from dsp.channel import Link, quantise
 from dsp.resample import to_baseband
 from testbed.campaign.schema import Campaign
+from testbed.campaign.transmission import noise_power, signal_power
 from testbed.emulator.transmitter import Transmitter
-from testbed.link import noise_power, signal_power
 
 ADC_BITS = 12
 LOOKAHEAD_SAMPLES = 128  # of the slower side, for the filter between differing rates or distant carriers

@@ -10,12 +10,12 @@ from typing import Any, Self
 from testbed.campaign import load_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.schema import Campaign
+from testbed.device_api.soapy.build import built_module
+from testbed.device_api.soapy.constants import EMULATOR_DRIVER
 from testbed.emulator.air import Air
 from testbed.emulator.pluto import PlutoServer
-from testbed.emulator.soapy.build import built_module
 from testbed.emulator.soapy.server import SoapyServer
 from testbed.errors import InputError, RadioError
-from testbed.radios.soapy.constants import EMULATOR_DRIVER
 
 _log = logging.getLogger(__name__)
 

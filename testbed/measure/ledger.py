@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.campaign import Campaign
-from testbed.link import frame_spec
+from testbed.campaign.transmission import frame_spec
 
 
 @dataclass

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from testbed.campaign import Campaign
+from testbed.campaign.plan import Condition, check, conditions, describe
+from testbed.campaign.transmission import channel_profile, frame_spec
 from testbed.errors import InputError, RadioError
-from testbed.link import channel_profile, frame_spec, radio_settings
 from testbed.measure.station import Station, capture_samples
-from testbed.plan import Condition, check, conditions, describe
 from testbed.radios import Radio, open_radio
+from testbed.radios.from_campaign import radio_settings
 
 logger = logging.getLogger(__name__)
 

@@ -11,13 +11,14 @@ import calibration
 from captures import write_samples
 from testbed.campaign import Campaign
 from testbed.campaign.overrides import Overrides
+from testbed.campaign.plan import check, conditions
+from testbed.campaign.transmission import frame_spec
 from testbed.errors import InputError
-from testbed.link import frame_spec, radio_settings
 from testbed.measure.preflight import check_radio, checked_plan
 from testbed.measure.station import Station, transmit_waveform
 from testbed.offline.job import CampaignSource, as_campaign
-from testbed.plan import check, conditions
 from testbed.radios import open_radio
+from testbed.radios.from_campaign import radio_settings
 from testbed.radios.protocol import WatchedTransmitter
 
 logger = logging.getLogger(__name__)

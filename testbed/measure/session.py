@@ -9,13 +9,13 @@ import calibration
 from captures import CapturesError, DamageError, Store, StoreWriter
 from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
+from testbed.campaign.plan import Condition, visits
 from testbed.errors import InputError
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
 from testbed.measure.station import Station
 from testbed.measure.visit import visit
 from testbed.offline.frames import Progress
-from testbed.plan import Condition, visits
 from testbed.provenance import versions
 from testbed.radios import Radio, open_radio
 

@@ -12,21 +12,21 @@ from dsp.arrays import Complex
 from dsp.channel import draw_paths, fade_burst
 from dsp.resample import upsample_cyclic
 from testbed.campaign import Campaign
-from testbed.errors import InputError
-from testbed.link import (
+from testbed.campaign.transmission import (
     burst_for,
     channel_profile,
     frame_spec,
     noise_power,
-    radio_settings,
     rate_ratio,
     seamless_offset_hz,
     signal_power,
 )
+from testbed.errors import InputError
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.recipe import Recipe, Recording, Variant
 from testbed.offline.tasks import sent_from_seed
 from testbed.radios import Block, Radio, RadioSettings
+from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
 from testbed.workers import on_one_thread
 

@@ -4,13 +4,13 @@ import logging
 import math
 import time
 
-from testbed.link import format_for
+from testbed.campaign.plan import receivers
+from testbed.campaign.transmission import format_for
 from testbed.measure.marks import RETRIED, mark
 from testbed.measure.station import Station
 from testbed.offline.quality import link_quality
 from testbed.offline.recipe import Variant, survey_variant
 from testbed.offline.scoring import Found
-from testbed.plan import receivers
 
 logger = logging.getLogger(__name__)
 

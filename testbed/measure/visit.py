@@ -10,8 +10,9 @@ import numpy as np
 from captures import StoreWriter
 from captures.store.records import utc_now
 from dsp.receiver.schedule import account
+from testbed.campaign.plan import Condition, describe, receivers
+from testbed.campaign.transmission import burst_for, seamless_offset_hz
 from testbed.errors import RadioError
-from testbed.link import burst_for, seamless_offset_hz
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
 from testbed.measure.station import Station
@@ -20,7 +21,6 @@ from testbed.offline.added_noise import adds_noise, missing_noise
 from testbed.offline.job import sent_metadata
 from testbed.offline.quality import link_quality
 from testbed.offline.recipe import Variant, survey_variant
-from testbed.plan import Condition, describe, receivers
 from testbed.radios import Block
 from testbed.results.tally import Tally
 

@@ -9,12 +9,12 @@ from dataclasses import replace
 from captures import DamageError
 from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Campaign
+from testbed.campaign.plan import describe
 from testbed.offline.block import receive_block
 from testbed.offline.job import Job, is_counted
 from testbed.offline.recipe import survey_variant
 from testbed.offline.scoring import Found
 from testbed.offline.tasks import recording_of, sent_for
-from testbed.plan import describe
 
 logger = logging.getLogger(__name__)
 

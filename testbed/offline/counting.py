@@ -10,13 +10,13 @@ from captures import Capture
 from dsp.frame import frame_format
 from dsp.receiver.schedule import Schedule, Status, account
 from testbed.campaign import Point
-from testbed.link import format_for, rate_ratio
+from testbed.campaign.plan import describe, receivers
+from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.offline.block import BlockResult
 from testbed.offline.job import Job, is_counted, is_measured
 from testbed.offline.recipe import Recipe
 from testbed.offline.scoring import Found
 from testbed.offline.tables import Tables, capture_columns, frame_columns
-from testbed.plan import describe, receivers
 from testbed.results.tally import Tally
 
 logger = logging.getLogger(__name__)

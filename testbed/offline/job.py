@@ -15,11 +15,11 @@ from captures import Capture, Store
 from dsp.frame import FrameSpec, frame_format
 from testbed.campaign import Campaign, differences, load_campaign, parse_overrides, to_dict
 from testbed.campaign.overrides import Overrides
+from testbed.campaign.plan import PERFECT_WITH_PROFILE, Condition, check_receiver, conditions, receivers
+from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.errors import InputError
-from testbed.link import format_for, rate_ratio
 from testbed.offline.block import Span
 from testbed.offline.recipe import Recipe, Variant
-from testbed.plan import PERFECT_WITH_PROFILE, Condition, check_receiver, conditions, receivers
 
 logger = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from captures import Capture, DamageError, Store
 from dsp.frame import FrameSpec, build_burst, frame_format
-from testbed.link import rate_ratio
+from testbed.campaign.transmission import rate_ratio
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.recipe import Recipe, Recording
 from testbed.offline.scoring import Found, Sent

@@ -9,7 +9,7 @@ import numpy as np
 from captures import Capture, Decoding, Store
 from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Point, points
-from testbed.link import rate_ratio
+from testbed.campaign.transmission import rate_ratio
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
 from testbed.reporting.sources import Source

@@ -6,7 +6,7 @@ from typing import Any
 
 from captures import DamageError, list_decodings
 from testbed.campaign import Campaign, points, to_dict
-from testbed.link import channel_profile
+from testbed.campaign.transmission import channel_profile
 from testbed.reporting.blocks import Section, facts_table
 from testbed.reporting.sources import Source
 from testbed.reporting.survey import Seen

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from captures import DamageError
-from testbed.link import burst_for
+from testbed.campaign.transmission import burst_for
 from testbed.reporting.blocks import Section
 from testbed.reporting.example import Example, best_point, inspect_example
 from testbed.reporting.gains import Comparison

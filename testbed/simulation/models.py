@@ -9,7 +9,7 @@ from dsp.channel import draw_paths, frequency_response
 from dsp.receiver import Observation, ReceiverSettings, observe
 from dsp.receiver.schedule import Schedule, account
 from testbed.campaign import Campaign
-from testbed.link import channel_profile, format_for, noise_power
+from testbed.campaign.transmission import channel_profile, format_for, noise_power
 from testbed.measure.station import Seed, Station
 from testbed.offline.recipe import Variant
 from testbed.offline.scoring import Found, Sent, count_errors

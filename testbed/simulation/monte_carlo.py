@@ -8,13 +8,13 @@ import numpy as np
 from testbed.campaign import Campaign
 from testbed.campaign.keys import with_values
 from testbed.campaign.overrides import Overrides
+from testbed.campaign.plan import Condition, check, conditions, describe, receivers
+from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
-from testbed.link import format_for
 from testbed.measure.running import campaign_to_run
 from testbed.measure.station import Seed
 from testbed.offline.frames import Progress
 from testbed.offline.job import CampaignSource
-from testbed.plan import Condition, check, conditions, describe, receivers
 from testbed.results.rows import Results, tabulate
 from testbed.results.tally import Tally
 from testbed.simulation.models import CellOutcome, Receivers, SampleOutcome, simulate_cells, simulate_samples

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from testbed.device_api.pluto import EMULATED_ATTRIBUTE
 from testbed.emulator.pluto.adc import AdcCore
 from testbed.emulator.pluto.context import Attribute, Attributes, Device, describe, refusal
 from testbed.emulator.pluto.core import MAX_SAMPLES, Buffer, Core
@@ -12,7 +13,6 @@ from testbed.emulator.pluto.dac import DacCore
 from testbed.emulator.pluto.transceiver import Transceiver
 from testbed.emulator.receiver import Receiver
 from testbed.emulator.transmitter import Transmitter
-from testbed.radios.pluto.driver import EMULATED_ATTRIBUTE
 
 _BUSY_S = 0.05  # as long as IIOD waits for another client's buffer to close
 

@@ -1,1 +1,1 @@
-"""The SoapySDR door: a C++ module that forwards every call, and the server that answers as a radio would."""
+"""The SoapySDR interface: the server that answers, as a radio would, each call that the C++ module forwards."""

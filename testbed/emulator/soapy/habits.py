@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from testbed.radios.soapy.constants import EMULATOR_HARDWARE
+from testbed.device_api.soapy.constants import EMULATOR_HARDWARE
 
 
 class Limits(NamedTuple):

@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Sequence
 
+from testbed.device_api.soapy.constants import RX, TX
 from testbed.emulator.air import Air
 from testbed.emulator.soapy.habits import Habits
 from testbed.emulator.soapy.settings import FORMATS, MAX_TIME_NS, Settings, finite, one_of, whole
 from testbed.emulator.soapy.streams import Outcome, ReceiveStream, TransmitStream
 from testbed.emulator.soapy.wire import MAX_CALL_SAMPLES
-from testbed.radios.soapy.constants import RX, TX
 
 Reply = tuple[Sequence[object], bytes]
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from testbed.device_api.soapy.constants import TX
 from testbed.emulator.air import Air
 from testbed.emulator.soapy.habits import MASTER_CLOCK_HZ, MAX_DECIMATION, Habits, Limits
-from testbed.radios.soapy.constants import TX
 
 FORMATS = {"CS8": "int8", "CS16": "int16", "CF32": "float32", "CF64": "float64"}
 MAX_TIME_NS = 2**62

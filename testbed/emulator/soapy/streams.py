@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Complex
+from testbed.device_api.soapy.constants import END_BURST, HAS_TIME, RX, TX, Code
 from testbed.emulator.path import ADC_BITS
 from testbed.emulator.receiver import Receiver, Reception
 from testbed.emulator.soapy.settings import FORMATS, Settings
 from testbed.emulator.transmitter import Transmitter
-from testbed.radios.soapy.constants import END_BURST, HAS_TIME, RX, TX, Code
 
 _EVENT_CODES = {"underflow": Code.UNDERFLOW, "late": Code.TIME_ERROR, "ended": 0}
 

@@ -10,6 +10,7 @@ from contextlib import closing
 from typing import TypeVar
 
 from dsp.arrays import Complex
+from testbed.device_api.pluto import EMULATED_ATTRIBUTE
 from testbed.errors import InputError, RadioError
 from testbed.radios.pluto import settings as tuning
 from testbed.radios.pluto.muting import muted_libiio
@@ -21,7 +22,6 @@ from testbed.radios.signals import SignalGuard
 
 T = TypeVar("T")
 
-EMULATED_ATTRIBUTE = "otfs,emulated"  # a context attribute that only the virtual Pluto has
 _RECONNECT_S = 2.0
 _TIMEOUT_RETRIES = 2
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from ctypes import c_size_t
 from typing import Any
 
-from testbed.errors import InputError, RadioError
-from testbed.radios.soapy.library import (
+from testbed.device_api.soapy.library import (
     Kwargs,
     last_error,
     library,
@@ -15,6 +14,7 @@ from testbed.radios.soapy.library import (
     take_text,
     take_texts,
 )
+from testbed.errors import InputError, RadioError
 from testbed.radios.soapy.modules import require_driver
 
 # UHD's own 16 USB frames last 3 ms at 10 MS/s, and another Python thread may keep the sender waiting for 5.

@@ -3,8 +3,9 @@
 from ctypes import c_size_t
 from pathlib import Path
 
+from testbed.device_api.soapy.build import BUILD_FIX, built_module
+from testbed.device_api.soapy.library import LIBRARY_FIX, Kwargs, library, stdout_to_stderr
 from testbed.errors import RadioError
-from testbed.radios.soapy.library import LIBRARY_FIX, Kwargs, library, stdout_to_stderr
 from testbed.radios.soapy.modules import load_modules, module_fix
 
 Finding = tuple[str, bool, str, str]  # name, whether it works, detail, fix
@@ -41,8 +42,6 @@ def discover() -> list[str]:
 
 
 def _emulator_module() -> Finding:
-    from testbed.emulator.soapy.build import BUILD_FIX, built_module
-
     name = "the emulator's SoapySDR module"
     try:
         return name, True, f"built in {built_module().parent}", ""

@@ -8,15 +8,15 @@ from contextlib import ExitStack, contextmanager, suppress
 import numpy as np
 
 from dsp.arrays import Complex
+from testbed.device_api.soapy.constants import EMULATOR_HARDWARE, RX, TX
+from testbed.device_api.soapy.library import library
 from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import Block, Flag, RadioInfo, RadioSettings, Role
 from testbed.radios.ranges import missing_tx_gain, quantity
 from testbed.radios.requests import check_count, checked_waveform
 from testbed.radios.signals import SignalGuard
 from testbed.radios.soapy import tuning
-from testbed.radios.soapy.constants import EMULATOR_HARDWARE, RX, TX
 from testbed.radios.soapy.device import Device
-from testbed.radios.soapy.library import library
 from testbed.radios.soapy.recorder import Recorder
 from testbed.radios.soapy.sender import Sender
 from testbed.radios.soapy.stream import Stream

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from dsp.arrays import Complex
+from testbed.device_api.soapy.constants import Code, code_name
 from testbed.errors import RadioError
-from testbed.radios.soapy.constants import Code, code_name
 from testbed.radios.soapy.stream import Stream
 
 STALL_S = 5.0

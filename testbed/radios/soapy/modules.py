@@ -5,9 +5,10 @@ from ctypes import c_size_t
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.device_api.soapy.build import built_module
+from testbed.device_api.soapy.constants import EMULATOR_DRIVER
+from testbed.device_api.soapy.library import INSTALL, library, stdout_to_stderr, take_kwargs, take_text, take_texts
 from testbed.errors import RadioError
-from testbed.radios.soapy.constants import EMULATOR_DRIVER
-from testbed.radios.soapy.library import INSTALL, library, stdout_to_stderr, take_kwargs, take_text, take_texts
 
 _PACKAGED = ("airspy", "audio", "bladerf", "hackrf", "redpitaya", "remote", "rtlsdr", "uhd")
 _PACKAGES = {name: f"soapysdr-module-{name}" for name in _PACKAGED} | {"lime": "soapysdr-module-lms7"}
@@ -39,8 +40,6 @@ def require_driver(driver: str) -> Module:
     """The module with this driver. The emulator's own is built and loaded if need be."""
     modules = load_modules()
     if driver == EMULATOR_DRIVER and not any(driver in module.drivers for module in modules):
-        from testbed.emulator.soapy.build import built_module
-
         modules = load_modules(built_module())
     for module in modules:
         if driver in module.drivers:

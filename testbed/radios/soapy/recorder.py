@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.device_api.soapy.constants import END_ABRUPT, END_BURST, RX, Code, code_name
 from testbed.errors import RadioError
 from testbed.radios.protocol import Flag
-from testbed.radios.soapy.constants import END_ABRUPT, END_BURST, RX, Code, code_name
 from testbed.radios.soapy.device import Device
 from testbed.radios.soapy.stream import Stream
 

@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from dsp.arrays import Complex
+from testbed.device_api.soapy.constants import END_BURST, TX, Code, code_name
 from testbed.errors import RadioError
 from testbed.radios.protocol import Flag
 from testbed.radios.signals import SignalGuard
-from testbed.radios.soapy.constants import END_BURST, TX, Code, code_name
 from testbed.radios.soapy.device import Device
 from testbed.radios.soapy.feeder import STALL_S, WRITE_TIMEOUT_S, Feeder
 from testbed.radios.soapy.stream import Stream

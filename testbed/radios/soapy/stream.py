@@ -6,10 +6,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from testbed.device_api.soapy.constants import END_BURST, HAS_TIME, TX
+from testbed.device_api.soapy.library import Kwargs
 from testbed.errors import RadioError
-from testbed.radios.soapy.constants import END_BURST, HAS_TIME, TX
 from testbed.radios.soapy.device import Device
-from testbed.radios.soapy.library import Kwargs
 
 # SoapyRemote keeps window / mtu datagrams in flight, a few more than Linux holds in that window, and a transmitter's
 # window is always full: some would be dropped, with no report. So we ask for double-size datagrams and half fill them.

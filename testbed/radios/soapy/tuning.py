@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from testbed.device_api.soapy.constants import RX, TX
+from testbed.device_api.soapy.library import Kwargs
 from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import RadioSettings
 from testbed.radios.ranges import check_carrier, check_choice, check_range, quantity
-from testbed.radios.soapy.constants import RX, TX
 from testbed.radios.soapy.device import Device
-from testbed.radios.soapy.library import Kwargs
 
 DEVICE = "this SoapySDR device"
 _LOCK_S = {"lo_locked": 1.0, "ref_locked": 3.0}

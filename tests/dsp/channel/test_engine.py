@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dsp.arrays import complex_noise
 from dsp.channel import Impairments, Link, Profile, Tap, draw_paths, fade_burst, quantise
-from testbed.campaign.link import ChannelTable, ImpairmentsTable
+from testbed.campaign.channel_tables import ChannelTable, ImpairmentsTable
 
 RATE_HZ = 10e6
 TIMES = np.arange(20_000)

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from dsp.channel import Impairments, Link, draw_paths, frequency_response
 from dsp.channel.paths import combine_taps
-from testbed.campaign.link import MODELS, WIRES, ChannelTable
+from testbed.campaign.channel_tables import MODELS, WIRES, ChannelTable
 
 DOPPLER_HZ = 1093.35  # 200 km/h at 5.9 GHz
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from captures import Store, StoreWriter
 from testbed.campaign import demonstration, differences, load_campaign, points, to_dict
+from testbed.campaign.transmission import frame_spec
 from testbed.errors import InputError
-from testbed.link import frame_spec
 
 PLUTO = "radio.uri = 'pluto:ip:127.0.0.1'\n"
 

@@ -12,9 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from testbed.cli.emulate import _FAULT_HELP
+from testbed.device_api.soapy.build import built_module
 from testbed.emulator import Emulator
 from testbed.emulator.faults import FAULTS
-from testbed.emulator.soapy.build import built_module
 from testbed.emulator.soapy.wire import message, read_message
 from testbed.errors import OtfsError
 from testbed.radios import open_radio

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from testbed.device_api.soapy.build import built_module, compile_module
 from testbed.emulator import Emulator
-from testbed.emulator.soapy.build import built_module, compile_module
 from testbed.errors import RadioError
 from testbed.radios import RadioSettings, pluto
 from testbed.radios.soapy.modules import load_modules, require_driver

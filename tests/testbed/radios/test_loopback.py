@@ -5,7 +5,7 @@ import pytest
 
 from dsp import ofdm
 from dsp.channel import Impairments, Truth
-from testbed.campaign.link import ChannelTable
+from testbed.campaign.channel_tables import ChannelTable
 from testbed.errors import InputError, RadioError
 from testbed.radios import RadioSettings
 from testbed.radios.loopback import Loopback, Scene

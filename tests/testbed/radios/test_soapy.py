@@ -9,11 +9,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from testbed.device_api.soapy.constants import RX
 from testbed.emulator import Emulator
 from testbed.errors import InputError, RadioError
 from testbed.radios import open_radio
 from testbed.radios.soapy import SoapyRadio, diagnose, discover
-from testbed.radios.soapy.constants import RX
 from testbed.radios.soapy.device import Device, parse_arguments
 from testbed.radios.soapy.modules import module_fix
 from testbed.radios.soapy.stream import Stream

@@ -7,7 +7,7 @@ import testbed
 from captures import DecodingWriter, Store, StoreWriter
 from testbed import load_campaign, report
 from testbed.campaign import to_dict
-from testbed.link import burst_for
+from testbed.campaign.transmission import burst_for
 from testbed.reporting import spectra
 from testbed.reporting.origin import channel_statement
 from testbed.reporting.sources import open_sources

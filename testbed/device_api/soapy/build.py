@@ -10,8 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from testbed.device_api.soapy.library import library
 from testbed.errors import RadioError
-from testbed.radios.soapy.library import library
 
 _SOURCES = [Path(__file__).with_name(name) for name in ("module.cpp", "connection.hpp")]
 BUILD_FIX = (

@@ -1,6 +1,5 @@
-"""From a campaign's keys to the burst, its levels and the radio's settings."""
+"""From a campaign's keys to what is sent: the frames, the burst, the channel and their levels."""
 
-import dataclasses
 import functools
 import math
 from typing import Any
@@ -10,10 +9,9 @@ import numpy as np
 from dsp.channel import Profile
 from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
 from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
-from testbed.campaign.link import ChannelTable
+from testbed.campaign.channel_tables import ChannelTable
 from testbed.campaign.schema import Campaign, FrameTable
 from testbed.errors import InputError
-from testbed.radios.protocol import RadioSettings
 
 _DEFAULT_BURST_SAMPLES = 3_700_000  # at the radio's rate; with one more round, a capture still fits a Pluto's buffer
 
@@ -78,12 +76,6 @@ def _mean_bit_energy(form: FrameFormat, profile: Profile, bandwidth_hz: float) -
     gain = form.window**2 * profile.mean_power(form.frequencies * bandwidth_hz)
     cell_power = form.cell_amplitude**2 * np.mean([layout.gather(gain).mean() for layout in form.layouts.values()])
     return form.bit_energy(float(cell_power))
-
-
-def radio_settings(campaign: Campaign) -> RadioSettings:
-    radio = campaign.radio
-    shared = {field.name for field in dataclasses.fields(RadioSettings)} & type(radio).model_fields.keys()
-    return RadioSettings(sample_rate_hz=radio.bandwidth_hz * radio.oversampling, **radio.model_dump(include=shared))
 
 
 def rate_ratio(sample_rate_hz: float, bandwidth_hz: float) -> float:

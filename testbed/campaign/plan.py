@@ -14,8 +14,8 @@ from dsp.receiver.subspace import DOPPLER_MARGIN, channel_subspace
 from testbed.campaign import Campaign, Point, points
 from testbed.campaign.keys import with_values
 from testbed.campaign.schema import ReceiverTable
+from testbed.campaign.transmission import channel_profile, format_for
 from testbed.errors import InputError
-from testbed.link import channel_profile, format_for
 
 logger = logging.getLogger(__name__)
 
