@@ -9,9 +9,9 @@ import numpy as np
 import testbed
 from captures import StoreWriter
 from testbed.emulator import Emulator
-from testbed.measure.station import Station
 from testbed.radios import Radio, open_radio
 from testbed.radios.loopback import Loopback
+from testbed.transceiver.station import Station
 
 from .timing import Absent, Timing, one_core, timed
 

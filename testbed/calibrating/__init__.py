@@ -1,4 +1,8 @@
-"""Calibrate a campaign's radios and write the profile."""
+"""Calibrate a campaign's radios and write the profile.
+
+The `procedure` sends probes through a `bench`, at the `levels` that it finds safe. The package `calibration` turns the
+readings into a profile, and `figure` draws them.
+"""
 
 import json
 import logging

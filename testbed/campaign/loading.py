@@ -14,10 +14,13 @@ from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.reading import read_toml
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import fold, shown
+from testbed.campaign.stored import to_dict
 from testbed.campaign.sweep import expand, points, read_sweep
 from testbed.errors import InputError
 
 _log = logging.getLogger(__name__)
+
+CampaignSource = Campaign | str | Path | Mapping[str, Any] | None
 
 _RADIO_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": None}
 # A good cable: clean enough to calibrate on, yet with a noise floor to steer against.
@@ -57,6 +60,16 @@ def demonstration(overrides: Overrides = ()) -> Campaign:
     changes = parse_overrides(overrides)
     uris = {key: value for key, value in changes.items() if key in KEYS and key.endswith("uri")}
     return load_campaign(_DEMONSTRATION if load_campaign(None, uris).radio.is_loopback else None, changes)
+
+
+def as_campaign(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
+    if isinstance(source, Campaign):
+        return load_campaign(to_dict(source), overrides) if overrides else source
+    return load_campaign(source, overrides)
+
+
+def campaign_or_demonstration(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
+    return demonstration(overrides) if source is None else as_campaign(source, overrides)
 
 
 @dataclass

@@ -39,9 +39,9 @@ def export_channels(store: Store, index: int | None, path: Path, overwrite: bool
 
 
 def _refuse_too_long(store: Store, capture: Capture) -> None:
-    recipe = Job(store).recipe(capture)
-    frame_bytes = math.prod(frame_format(recipe.spec).window.shape) * np.dtype(np.complex64).itemsize
-    frame_samples = recipe.spec.slot_samples * capture.sample_rate_hz / recipe.bandwidth_hz
+    plan = Job(store).plan(capture)
+    frame_bytes = math.prod(frame_format(plan.spec).window.shape) * np.dtype(np.complex64).itemsize
+    frame_samples = plan.spec.slot_samples * capture.sample_rate_hz / plan.bandwidth_hz
     most_samples = math.floor(MAX_BYTES // frame_bytes * frame_samples)
     if capture.samples > most_samples:
         raise InputError(

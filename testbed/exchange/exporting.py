@@ -12,8 +12,8 @@ from captures.formats.output import refuse_existing
 from captures.formats.writing import SIGMF_SUFFIXES
 from testbed.errors import InputError
 from testbed.exchange.annotations import Annotations
-from testbed.exchange.choosing import find_decoding
 from testbed.exchange.tables import export_table
+from testbed.results.choosing import find_decoding
 
 _TABLES = ("rows", "captures", "frames", "packets", "units")
 

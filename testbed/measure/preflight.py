@@ -11,9 +11,9 @@ from testbed.campaign import Campaign
 from testbed.campaign.plan import Condition, check, conditions, describe
 from testbed.campaign.transmission import channel_profile, frame_spec
 from testbed.errors import InputError, RadioError
-from testbed.measure.station import Station, capture_samples
 from testbed.radios import Radio, open_radio
 from testbed.radios.from_campaign import radio_settings
+from testbed.transceiver.station import Station, capture_samples
 
 logger = logging.getLogger(__name__)
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from testbed.campaign import Campaign, demonstration
+from testbed.campaign import Campaign
+from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
 from testbed.campaign.overrides import Overrides
 from testbed.measure.session import capture, stored_campaign
 from testbed.offline import decoding
 from testbed.offline.frames import Progress
-from testbed.offline.job import CampaignSource, as_campaign
 from testbed.results.rows import Results
 
 
@@ -15,7 +15,7 @@ def campaign_to_run(source: CampaignSource, overrides: Overrides, resumed: str |
     """With no source: the campaign of the store that is `resumed`, or else the demonstration."""
     if source is None and resumed is not None:
         source = stored_campaign(resumed)
-    return demonstration(overrides) if source is None else as_campaign(source, overrides)
+    return campaign_or_demonstration(source, overrides)
 
 
 def run(

@@ -10,16 +10,17 @@ from typing import Any
 import calibration
 from captures import write_samples
 from testbed.campaign import Campaign
+from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import check, conditions
 from testbed.campaign.transmission import frame_spec
 from testbed.errors import InputError
 from testbed.measure.preflight import check_radio, checked_plan
-from testbed.measure.station import Station, transmit_waveform
-from testbed.offline.job import CampaignSource, as_campaign
 from testbed.radios import open_radio
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.protocol import WatchedTransmitter
+from testbed.transceiver.station import Station
+from testbed.transceiver.waveform import transmit_waveform
 
 logger = logging.getLogger(__name__)
 

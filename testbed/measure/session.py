@@ -13,11 +13,11 @@ from testbed.campaign.plan import Condition, visits
 from testbed.errors import InputError
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
-from testbed.measure.station import Station
 from testbed.measure.visit import visit
 from testbed.offline.frames import Progress
 from testbed.provenance import versions
 from testbed.radios import Radio, open_radio
+from testbed.transceiver.station import Station
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import time
 from testbed.campaign.plan import receivers
 from testbed.campaign.transmission import format_for
 from testbed.measure.marks import RETRIED, mark
-from testbed.measure.station import Station
+from testbed.offline.decode_plan import Variant, survey_variant
 from testbed.offline.quality import link_quality
-from testbed.offline.recipe import Variant, survey_variant
-from testbed.offline.scoring import Found
+from testbed.results.frames import FrameResults
+from testbed.transceiver.station import Station
 
 logger = logging.getLogger(__name__)
 
@@ -71,16 +71,16 @@ def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None
 def _probe(station: Station, captures: int) -> tuple[float | None, bool]:
     """The Eb/N0 now, and whether the receiver clips."""
     form = format_for(station.campaign)
-    recipe = station.recipe((Variant(receivers(station.campaign)),))
-    recipe = station.recipe((survey_variant(recipe),))
+    plan = station.decode_plan((Variant(receivers(station.campaign)),))
+    plan = station.decode_plan((survey_variant(plan),))
     parts, clipped, flags = [], False, set[str]()
     for _ in range(captures + station.campaign.radio.retries):
         station.send(None, again=bool(flags & RETRIED))
         block = station.receive(form.spec.burst_frames)
         flags = mark(block, simulated=False)[0]
         clipped |= "clipped" in flags
-        parts.append((station.analyse(block, recipe).found[0], bool(flags & RETRIED)))
+        parts.append((station.analyse(block, plan).found[0], bool(flags & RETRIED)))
         if sum(not flagged for _, flagged in parts) == captures:
             break
     usable = [found for found, flagged in parts if not flagged] or [parts[-1][0]]
-    return link_quality(form, Found.join(usable))["ebn0_db"], clipped
+    return link_quality(form, FrameResults.join(usable))["ebn0_db"], clipped

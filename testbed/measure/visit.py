@@ -15,14 +15,14 @@ from testbed.campaign.transmission import burst_for, seamless_offset_hz
 from testbed.errors import RadioError
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
-from testbed.measure.station import Station
 from testbed.measure.steering import await_transmitter, steer
 from testbed.offline.added_noise import adds_noise, missing_noise
+from testbed.offline.decode_plan import Variant, survey_variant
 from testbed.offline.job import sent_metadata
 from testbed.offline.quality import link_quality
-from testbed.offline.recipe import Variant, survey_variant
 from testbed.radios import Block
 from testbed.results.tally import Tally
+from testbed.transceiver.station import Station
 
 _MOST_FAILURES = 3
 
@@ -122,17 +122,17 @@ class _Judge:
 
     def quality(self, block: Block, rounds: int, index: int, *, counts: bool) -> dict[str, Any]:
         station, form = self._station, self._form
-        recipe = station.recipe(tuple(map(Variant, self._receivers)))
+        plan = station.decode_plan(tuple(map(Variant, self._receivers)))
         decodes, noisy = self.decodes and counts, any(adds_noise(point.campaign) for point in self._points)
-        result = station.analyse(block, recipe if decodes and not noisy else station.recipe((survey_variant(recipe),)))
+        result = station.analyse(block, plan if decodes and not noisy else station.decode_plan((survey_variant(plan),)))
         clean = result.found[0]
         quality = link_quality(form, clean) | {"frames_found": len(clean.start), "diagnosis": result.diagnosis}
         if not decodes:
             return quality
         if noisy:  # Only for the stop and the display. `decode` sets one level for the whole point.
             levels = (max(missing_noise(point.campaign, form, clean), 0) for point in self._points)
-            recipe = station.recipe(tuple(map(Variant, self._receivers, levels)))
-            result = station.analyse(block, recipe, (station.campaign.seed, index, 0))
+            plan = station.decode_plan(tuple(map(Variant, self._receivers, levels)))
+            result = station.analyse(block, plan, (station.campaign.seed, index, 0))
         frame_errors, length = [], int(len(block.iq) / station.ratio)
         for tally, found in zip(self.tallies, result.found, strict=True):
             schedule = account(form, found.start, found.number, length, rounds=rounds, always_on=True)

@@ -1,1 +1,6 @@
-"""Decoding stores, block by block."""
+"""From a store to result rows, block by block.
+
+A `job` gives each capture a `decode_plan` and cuts it into blocks. Workers (`tasks`) receive each `block`:
+`demodulation` finds its frames and turns them into cells, and `scoring` decodes them and counts their errors.
+`counting` adds the blocks up, and `tables` keeps the result. `wifi` and `packets` do the same for 802.11.
+"""

@@ -11,10 +11,10 @@ from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Campaign
 from testbed.campaign.plan import describe
 from testbed.offline.block import receive_block
+from testbed.offline.decode_plan import survey_variant
 from testbed.offline.job import Job, is_counted
-from testbed.offline.recipe import survey_variant
-from testbed.offline.scoring import Found
 from testbed.offline.tasks import recording_of, sent_for
+from testbed.results.frames import FrameResults
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ def adds_noise(campaign: Campaign) -> bool:
     return campaign.channel.ebn0_by == "noise" and campaign.channel.ebn0_db not in (None, math.inf)
 
 
-def missing_noise(campaign: Campaign, form: FrameFormat, clean: Found) -> float:
+def missing_noise(campaign: Campaign, form: FrameFormat, clean: FrameResults) -> float:
     """The noise that these frames lack; negative if they have too much already."""
     if not (adds_noise(campaign) and len(clean.start)):
         return 0.0
@@ -37,7 +37,7 @@ def survey_levels(job: Job, captures: int) -> dict[int, float]:
     """Each point's added noise, from the first blocks of its condition."""
     store = job.store
     wanted = {each.index for each in job.conditions if any(adds_noise(point.campaign) for point in each.points)}
-    surveyed: dict[int, list[Found]] = defaultdict(list)
+    surveyed: dict[int, list[FrameResults]] = defaultdict(list)
     forms = {}
     for index in range(captures if wanted else 0):
         with suppress(DamageError):  # The decoding itself names it.
@@ -45,17 +45,17 @@ def survey_levels(job: Job, captures: int) -> dict[int, float]:
             condition = job.condition(capture).index
             if condition not in wanted or not is_counted(capture):
                 continue
-            recipe = job.recipe(capture)
-            recipe, forms[condition] = replace(recipe, variants=(survey_variant(recipe),)), frame_format(recipe.spec)
-            for span in job.spans(capture, recipe):
+            plan = job.plan(capture)
+            plan, forms[condition] = replace(plan, variants=(survey_variant(plan),)), frame_format(plan.spec)
+            for span in job.spans(capture, plan):
                 if len(surveyed[condition]) < _BLOCKS_SURVEYED:
-                    sent = sent_for(store, capture, recipe.spec)
-                    found = receive_block(recipe, recording_of(store, capture, recipe), span, sent).found[0]
+                    sent = sent_for(store, capture, plan.spec)
+                    found = receive_block(plan, recording_of(store, capture, plan), span, sent).found[0]
                     surveyed[condition] += [found] if len(found.start) else []
     levels = {}
     for condition, parts in surveyed.items():
         for point in job.conditions[condition].points if parts else ():
-            levels[point.index] = missing_noise(point.campaign, forms[condition], Found.join(parts))
+            levels[point.index] = missing_noise(point.campaign, forms[condition], FrameResults.join(parts))
             if levels[point.index] < 0:
                 logger.warning(f"At {describe(point.values)} the captures are noisier than asked, so none is added.")
     return {index: max(level, 0.0) for index, level in levels.items()}

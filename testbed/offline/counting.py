@@ -13,10 +13,10 @@ from testbed.campaign import Point
 from testbed.campaign.plan import describe, receivers
 from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.offline.block import BlockResult
+from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.job import Job, is_counted, is_measured
-from testbed.offline.recipe import Recipe
-from testbed.offline.scoring import Found
 from testbed.offline.tables import Tables, capture_columns, frame_columns
+from testbed.results.frames import FrameResults
 from testbed.results.tally import Tally
 
 logger = logging.getLogger(__name__)
@@ -41,17 +41,19 @@ class Counts:
         self._flags: Counter[str] = Counter()
         self._outside = self._lost_at_ends = 0
 
-    def add(self, capture: Capture, recipe: Recipe, blocks: Sequence[BlockResult]) -> None:
-        form, facts, condition = frame_format(recipe.spec), capture.metadata, self._job.condition(capture)
-        ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+    def add(self, capture: Capture, plan: DecodePlan, blocks: Sequence[BlockResult]) -> None:
+        form, facts, condition = frame_format(plan.spec), capture.metadata, self._job.condition(capture)
+        ratio = rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz)
         length = int(capture.samples / ratio)
         diagnosis = next((block.diagnosis for block in blocks if block.diagnosis), "")
         self._flags.update(facts.get("flags", ()))
-        for index, (point, variant) in enumerate(zip(condition.points, recipe.variants, strict=True)):
+        for index, (point, variant) in enumerate(zip(condition.points, plan.variants, strict=True)):
             if point.index not in self._tallies:
                 self._tallies[point.index] = Tally(form, variant.receivers)
             tally, status = self._tallies[point.index], np.zeros(0, int)
-            found = Found.join([Found.blank(0, variant.receivers), *(block.found[index] for block in blocks)])
+            found = FrameResults.join(
+                [FrameResults.blank(0, variant.receivers), *(block.found[index] for block in blocks)]
+            )
             found = found.select(np.diff(found.start, prepend=-np.inf) > form.spec.slot_samples / 32)
             if is_counted(capture):
                 measured = is_measured(capture)

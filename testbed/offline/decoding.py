@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from captures import Store
+from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
 from testbed.errors import InputError
 from testbed.offline.frames import Options, Progress, decode_frames
-from testbed.offline.job import CampaignSource, Job
+from testbed.offline.job import Job
 from testbed.offline.wifi import decode_wifi
 from testbed.results.rows import Results
 

@@ -8,7 +8,7 @@ from dsp.arrays import Complex, phasor, power
 from dsp.frame import FrameFormat
 from dsp.receiver.identity import Anchors, find_anchors
 from dsp.sync import find_preambles
-from testbed.offline.front import Front
+from testbed.offline.demodulation import BasebandBlock
 
 _SLOTS_TRIED = 6
 _OFFSET_STEP = 0.07  # cycles a sample; the synchroniser reaches 0.04 either way
@@ -26,12 +26,12 @@ def clipped_share(samples: Complex, step: float = 0.0) -> float:
     return at_peak / len(values) if at_peak >= _PILE_UP or (step and peak >= 1 - 1.5 * step) else 0.0
 
 
-def diagnose(front: Front, bandwidth_hz: float) -> str:
+def diagnose(baseband: BasebandBlock, bandwidth_hz: float) -> str:
     """The likeliest cause, as the end of a sentence."""
-    form, samples = front.form, front.cleaned[: _SLOTS_TRIED * front.form.spec.slot_samples]
-    if len(front.samples) < form.spec.frame_samples:
+    form, samples = baseband.form, baseband.cleaned[: _SLOTS_TRIED * baseband.form.spec.slot_samples]
+    if len(baseband.samples) < form.spec.frame_samples:
         return "the capture is shorter than one frame"
-    if power(front.cleaned).mean() <= 1e-3 * power(front.samples).mean():
+    if power(baseband.cleaned).mean() <= 1e-3 * power(baseband.samples).mean():
         return "no signal: the input holds nothing but DC or a tone, or is dead"
     if _anchors(samples.conj(), form):
         return "I and Q are swapped (`otfs import --swap-iq` undoes that)"
@@ -39,9 +39,9 @@ def diagnose(front: Front, bandwidth_hz: float) -> str:
         if found := _anchors(samples * phasor(-step * _OFFSET_STEP * np.arange(len(samples))), form):
             offset_hz = (step * _OFFSET_STEP + float(np.median(found[0].cfo))) * bandwidth_hz
             return f"a carrier offset of {offset_hz / 1e3:.0f} kHz, out of range (+-{bandwidth_hz * 4e-5:.0f} kHz)"
-    if (clipped := clipped_share(front.samples)) > 0.01:
+    if (clipped := clipped_share(baseband.samples)) > 0.01:
         return f"clipping: {clipped:.0%} of the samples are on a rail, so lower a gain"
-    if len(front.preambles.start) >= 2:
+    if len(baseband.preambles.start) >= 2:
         return "another signal: there are preambles, but not with this campaign's seed and [frame] table"
     return "no signal: nothing but noise, DC or a tone at this frequency and sample rate"
 

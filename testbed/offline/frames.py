@@ -13,9 +13,9 @@ from testbed.errors import InputError
 from testbed.offline.added_noise import survey_levels
 from testbed.offline.block import BlockResult
 from testbed.offline.counting import Counts
+from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.destination import absolute, destination, fingerprint
 from testbed.offline.job import Job, is_counted
-from testbed.offline.recipe import Recipe
 from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
 from testbed.results.rows import Results, tabulate
@@ -51,7 +51,7 @@ class _Pending:
     """A capture whose blocks are under way."""
 
     capture: Capture
-    recipe: Recipe
+    plan: DecodePlan
     blocks: int
     results: list[BlockResult | DamageError] = field(default_factory=list)
 
@@ -66,7 +66,7 @@ def decode_frames(job: Job, options: Options) -> Results:
         tables, damaged = Tables(kept.writer), set(range(count))
         counts = Counts(job, tables)
         for pending in _received(job, count, kept.writer, options):
-            counts.add(pending.capture, pending.recipe, [r for r in pending.results if isinstance(r, BlockResult)])
+            counts.add(pending.capture, pending.plan, [r for r in pending.results if isinstance(r, BlockResult)])
             damaged.remove(pending.capture.index)
         if len(damaged) == count:
             raise DamageError(f"No capture of {store.location} is whole, so there is nothing to decode.")
@@ -86,7 +86,7 @@ def _received(job: Job, count: int, writer: DecodingWriter, options: Options) ->
 
     def batches() -> Iterator[Batch]:
         for blocks in _grouped(_blocks(job, count, pending, options)):
-            levels = [[variant.added_noise for variant in block.recipe.variants] for block in blocks]
+            levels = [[variant.added_noise for variant in block.plan.variants] for block in blocks]
             places = [(block.capture.index, block.capture.checksum, block.span.start) for block in blocks]
             key = fingerprint([places, levels])
             part = writer.get_part(key)
@@ -123,19 +123,19 @@ def _blocks(job: Job, count: int, pending: collections.deque[_Pending], options:
     for index in range(count):
         try:
             capture = job.store.capture(index)
-            recipe = job.recipe(capture)
+            plan = job.plan(capture)
         except DamageError as error:
             options.damaged(error)
             continue
         if (condition := job.condition(capture).index) not in warned:
             warned.add(condition)
             job.warn_of_profile(capture)
-        spans = job.spans(capture, recipe) if is_counted(capture) else []
-        pending.append(_Pending(capture, recipe, len(spans)))
-        yield from (BlockTask(capture, recipe, span) for span in spans)
+        spans = job.spans(capture, plan) if is_counted(capture) else []
+        pending.append(_Pending(capture, plan, len(spans)))
+        yield from (BlockTask(capture, plan, span) for span in spans)
 
 
 def _grouped(blocks: Iterator[BlockTask]) -> Iterator[tuple[BlockTask, ...]]:
     for first in blocks:
-        work = (first.span.stop - first.span.start + 1) * len(first.recipe.variants)
+        work = (first.span.stop - first.span.start + 1) * len(first.plan.variants)
         yield first, *itertools.islice(blocks, min(_BATCH_SAMPLES // work, 63))

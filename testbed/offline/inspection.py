@@ -11,9 +11,9 @@ from captures import Capture, Store
 from dsp.arrays import Complex, Integers, phasor
 from dsp.frame import frame_format
 from dsp.receiver import Pass, receive
-from testbed.offline.block import OVERLAP, Span, open_front
+from testbed.offline.block import OVERLAP, Span, read_baseband
+from testbed.offline.decode_plan import DecodePlan, Variant
 from testbed.offline.job import Job
-from testbed.offline.recipe import Recipe, Variant
 from testbed.offline.tasks import recording_of
 
 
@@ -29,24 +29,24 @@ class Inspected:
 
 
 def inspect_block(
-    store: Store, capture: Capture, recipe: Recipe, span: Span, variant: Variant, *, every_iteration: bool = False
+    store: Store, capture: Capture, plan: DecodePlan, span: Span, variant: Variant, *, every_iteration: bool = False
 ) -> Iterator[Inspected]:
     """With the variant's last detector that needs no sent bits. `every_iteration` goes on past a good CRC."""
-    recording, form = recording_of(store, capture, recipe), frame_format(recipe.spec)
-    front = open_front(recipe, recording, span)
-    front = front.with_noise(variant.added_noise, span.seed) if variant.added_noise else front
+    recording, form = recording_of(store, capture, plan), frame_format(plan.spec)
+    baseband = read_baseband(plan, recording, span)
+    baseband = baseband.with_noise(variant.added_noise, span.seed) if variant.added_noise else baseband
     honest = [settings for settings in variant.receivers if settings.detector != "bound"]
     settings = honest[-1] if honest else replace(variant.receivers[0], detector="ep")
     spec = form.spec
-    for stretch in front.stretches(settings):
-        starts = stretch.timeline.starts + front.start
+    for demodulated in baseband.demodulate(settings):
+        starts = demodulated.timeline.starts + baseband.start
         owned = (starts >= span.start - OVERLAP) & (starts < span.stop)
         for turn, waveform in enumerate(spec.waveforms):
-            frames = np.flatnonzero(owned & (stretch.timeline.numbers % len(spec.waveforms) == turn))
+            frames = np.flatnonzero(owned & (demodulated.timeline.numbers % len(spec.waveforms) == turn))
             if not len(frames):
                 continue
             passes = list(
-                receive(form, waveform, stretch.seen.select(frames), settings, stop_early=not every_iteration)
+                receive(form, waveform, demodulated.seen.select(frames), settings, stop_early=not every_iteration)
             )
             channel, symbols = _channel(passes[0]).copy(), passes[0].detection.estimates.copy()
             for later in passes[1:]:
@@ -54,7 +54,7 @@ def inspect_block(
             yield Inspected(
                 waveform,
                 np.rint(starts[frames] * recording.ratio).astype(np.int64),
-                channel * np.float32(stretch.level**0.5 / form.cell_amplitude),
+                channel * np.float32(demodulated.level**0.5 / form.cell_amplitude),
                 passes[0].detection.estimates,
                 symbols,
             )
@@ -63,10 +63,10 @@ def inspect_block(
 def estimated_channels(store: Store, capture: Capture) -> dict[str, NDArray[Any]]:
     """Every found frame's channel, by the store's own receiver, in the order of arrival."""
     job = Job(store)
-    recipe = job.recipe(capture)
-    spec, form = recipe.spec, frame_format(recipe.spec)
-    spans = job.spans(capture, recipe)
-    parts = [part for span in spans for part in inspect_block(store, capture, recipe, span, recipe.variants[0])]
+    plan = job.plan(capture)
+    spec, form = plan.spec, frame_format(plan.spec)
+    spans = job.spans(capture, plan)
+    parts = [part for span in spans for part in inspect_block(store, capture, plan, span, plan.variants[0])]
     starts = np.concatenate([np.zeros(0, np.int64), *(part.starts for part in parts)])
     order = np.argsort(starts, kind="stable")
     order = order[np.diff(starts[order], prepend=-spec.slot_samples) > spec.slot_samples / 32]
@@ -76,8 +76,8 @@ def estimated_channels(store: Store, capture: Capture) -> dict[str, NDArray[Any]
         ],
         "start": starts[order],
         "waveform": np.array([part.waveform for part in parts for _ in part.starts], str)[order],
-        "times_s": form.symbol_times / recipe.bandwidth_hz,
-        "frequencies_hz": form.frequencies * recipe.bandwidth_hz,
+        "times_s": form.symbol_times / plan.bandwidth_hz,
+        "frequencies_hz": form.frequencies * plan.bandwidth_hz,
     }
 
 

@@ -1,10 +1,9 @@
-"""What decoding a store means: its campaign with the user's changes, and each capture's recipe and blocks."""
+"""What decoding a store means: its campaign with the user's changes, and each capture's plan and blocks."""
 
 import dataclasses
 import itertools
 import logging
 import math
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +12,21 @@ import numpy as np
 import calibration
 from captures import Capture, Store
 from dsp.frame import FrameSpec, frame_format
-from testbed.campaign import Campaign, differences, load_campaign, parse_overrides, to_dict
+from testbed.campaign import Campaign, differences, load_campaign, parse_overrides
+from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import PERFECT_WITH_PROFILE, Condition, check_receiver, conditions, receivers
 from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.errors import InputError
 from testbed.offline.block import Span
-from testbed.offline.recipe import Recipe, Variant
+from testbed.offline.decode_plan import DecodePlan, Variant
 
 logger = logging.getLogger(__name__)
 
-CampaignSource = Campaign | str | Path | Mapping[str, Any] | None
 
 _BLOCK_SLOTS = 72
 _LONGEST_BLOCK = 2**22
 _HIGHEST_RATIO = 1000
-
-
-def as_campaign(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
-    if isinstance(source, Campaign):
-        return load_campaign(to_dict(source), overrides) if overrides else source
-    return load_campaign(source, overrides)
 
 
 def is_measured(capture: Capture) -> bool:
@@ -89,7 +82,7 @@ class Job:
     def condition(self, capture: Capture) -> Condition:
         return self.conditions[capture.metadata["point"] if self.measured else 0]
 
-    def recipe(self, capture: Capture) -> Recipe:
+    def plan(self, capture: Capture) -> DecodePlan:
         condition = self.condition(capture)
         radio = condition.campaign.radio
         spec = (
@@ -105,12 +98,12 @@ class Job:
         variants = tuple(Variant(receivers(p.campaign), self.added_noise.get(p.index, 0)) for p in condition.points)
         offset_hz = capture.metadata.get("offset_hz")
         offset_hz = radio.offset_hz if offset_hz is None else offset_hz
-        return Recipe(spec, radio.bandwidth_hz, variants, offset_hz, self.profile, always_on=is_measured(capture))
+        return DecodePlan(spec, radio.bandwidth_hz, variants, offset_hz, self.profile, always_on=is_measured(capture))
 
-    def spans(self, capture: Capture, recipe: Recipe) -> list[Span]:
+    def spans(self, capture: Capture, plan: DecodePlan) -> list[Span]:
         """A campaign's capture is one block; a long recording is cut into about a burst each."""
-        ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
-        length, slot = math.floor(capture.samples / ratio), recipe.spec.slot_samples
+        ratio = rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz)
+        length, slot = math.floor(capture.samples / ratio), plan.spec.slot_samples
         size = max(min(_BLOCK_SLOTS * slot, _LONGEST_BLOCK / ratio), 4 * slot)
         count = 1 if is_measured(capture) else max(round(length / size), 1)
         edges = np.linspace(0, length, count + 1).astype(int).tolist()

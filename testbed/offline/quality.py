@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from dsp.frame import FrameFormat
-from testbed.offline.scoring import Found
+from testbed.results.frames import FrameResults
 from testbed.results.rows import decibels
 
 MEASURES = ("snr_db", "sinr_db", "ebn0_db", "signal_dbfs", "noise_dbfs", "cfo_hz", "clock_ppm", "evm_db")
 
 
-def link_quality(form: FrameFormat, found: Found) -> dict[str, float | None]:
+def link_quality(form: FrameFormat, found: FrameResults) -> dict[str, float | None]:
     """Means over the frames found. SNR and SINR are those of a data cell; levels are within the signal's band."""
     if not len(found.start):
         return dict.fromkeys(MEASURES)

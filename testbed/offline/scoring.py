@@ -2,11 +2,9 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.arrays import Bits, Complex, Integers, Real, power
 from dsp.frame import FrameFormat, encode_frames
@@ -14,43 +12,10 @@ from dsp.receiver import Observation, Pass, ReceiverSettings, receive
 from dsp.receiver.frontend import signal_by_frame
 from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
-from testbed.offline.front import Stretch
+from testbed.offline.demodulation import DemodulatedFrames
+from testbed.results.frames import FrameResults
 
-_EVM_FRAMES = 2  # of each waveform in a stretch
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """What became of each frame that was found. Powers are those of a cell, at full scale 1."""
-
-    start: Real  # samples at the frame's rate
-    number: Integers
-    errors: Integers  # [frames, detectors, iterations]: wrong payload bits
-    signal: Real
-    noise: Real
-    distortion: Real  # as a share of the signal
-    evm: Real  # against the symbols sent, with the first channel estimate; NaN where it was not measured
-    cfo_hz: Real
-    clock_ppm: Real
-
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def select(self, frames: NDArray[Any]) -> "Found":
-        return Found(**{name: values[frames] for name, values in self.arrays().items()})
-
-    @classmethod
-    def join(cls, parts: Sequence["Found"]) -> Self:
-        return cls(
-            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
-        )
-
-    @classmethod
-    def blank(cls, frames: int, receivers: Sequence[ReceiverSettings]) -> Self:
-        arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
-        arrays["number"] = np.zeros(frames, np.int64)
-        arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
-        return cls(**arrays)
+_EVM_FRAMES = 2  # of each waveform on a timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +30,20 @@ class Sent:
         return encode_frames(self.form, self.payloads)
 
 
-def score(stretch: Stretch, sent: Sent, receivers: Sequence[ReceiverSettings], bandwidth_hz: float) -> Found:
-    form, timeline, seen = sent.form, stretch.timeline, stretch.seen
-    found = Found.blank(len(timeline.starts), receivers)
+def score(
+    demodulated: DemodulatedFrames, sent: Sent, receivers: Sequence[ReceiverSettings], bandwidth_hz: float
+) -> FrameResults:
+    form, timeline, seen = sent.form, demodulated.timeline, demodulated.seen
+    found = FrameResults.blank(len(timeline.starts), receivers)
     found.start[:], found.number[:] = timeline.starts, timeline.numbers
-    found.noise[:], found.distortion[:] = noise_density(seen.noise) * stretch.level, seen.distortion
+    found.noise[:], found.distortion[:] = noise_density(seen.noise) * demodulated.level, seen.distortion
     found.cfo_hz[:], found.clock_ppm[:] = timeline.cfo * bandwidth_hz, (1 / timeline.stretch - 1) * 1e6
     for turn, waveform in enumerate(form.spec.waveforms):
         frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
         if len(frames):
             own, numbers = seen if len(frames) == len(seen.received) else seen.select(frames), timeline.numbers[frames]
             found.errors[frames], first = count_errors(waveform, own, sent, numbers, receivers)
-            found.signal[frames] = signal_by_frame(form, waveform, own) * stretch.level
+            found.signal[frames] = signal_by_frame(form, waveform, own) * demodulated.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, numbers[:_EVM_FRAMES])
     if seen.struck is not None:  # An interferer's energy is not the signal's.
         found.signal[seen.struck] = found.signal[~seen.struck].mean()

@@ -13,7 +13,7 @@ from dsp.arrays import Integers
 from dsp.frame import FrameFormat
 from dsp.receiver.schedule import Schedule, Status
 from testbed.offline.quality import link_quality
-from testbed.offline.scoring import Found
+from testbed.results.frames import FrameResults
 
 Columns = dict[str, NDArray[Any]]
 
@@ -60,7 +60,9 @@ def as_columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
     return {name: np.array([plain(row[name]) for row in rows]) for name in rows[0]}
 
 
-def frame_columns(capture: Capture, form: FrameFormat, ratio: float, schedule: Schedule, found: Found) -> Columns:
+def frame_columns(
+    capture: Capture, form: FrameFormat, ratio: float, schedule: Schedule, found: FrameResults
+) -> Columns:
     """Each slot whose place is known, with the first detector's last iteration."""
     placed = np.isfinite(schedule.starts)
     sources, numbers, spec = schedule.sources[placed], schedule.numbers[placed], form.spec
@@ -83,7 +85,9 @@ def frame_columns(capture: Capture, form: FrameFormat, ratio: float, schedule: S
     }
 
 
-def capture_columns(capture: Capture, form: FrameFormat, status: Integers, found: Found, diagnosis: str) -> Columns:
+def capture_columns(
+    capture: Capture, form: FrameFormat, status: Integers, found: FrameResults, diagnosis: str
+) -> Columns:
     recorded = capture.metadata.get("quality", {})
     row = {
         "capture": capture.index,

@@ -12,14 +12,15 @@ from captures import Capture, DamageError, Store
 from dsp.frame import FrameSpec, build_burst, frame_format
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.block import BlockResult, Span, receive_block
-from testbed.offline.recipe import Recipe, Recording
-from testbed.offline.scoring import Found, Sent
+from testbed.offline.decode_plan import DecodePlan, Recording
+from testbed.offline.scoring import Sent
+from testbed.results.frames import FrameResults
 
 
 @dataclass(frozen=True)
 class BlockTask:
     capture: Capture  # with the checksums that its samples must have, wherever they are read
-    recipe: Recipe
+    plan: DecodePlan
     span: Span
 
 
@@ -36,17 +37,15 @@ def receive_batch(batch: Batch) -> list[BlockResult | DamageError]:
     results: list[BlockResult | DamageError] = []
     for block in batch.blocks:
         try:
-            sent = sent_for(store, block.capture, block.recipe.spec)
-            results.append(
-                receive_block(block.recipe, recording_of(store, block.capture, block.recipe), block.span, sent)
-            )
+            sent = sent_for(store, block.capture, block.plan.spec)
+            results.append(receive_block(block.plan, recording_of(store, block.capture, block.plan), block.span, sent))
         except DamageError as error:
             results.append(error)
     return results
 
 
-def recording_of(store: Store, capture: Capture, recipe: Recipe) -> Recording:
-    ratio = rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
+def recording_of(store: Store, capture: Capture, plan: DecodePlan) -> Recording:
+    ratio = rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz)
     return Recording(functools.partial(store.read, capture), capture.samples, ratio, lambda: store.extras(capture))
 
 
@@ -69,7 +68,7 @@ def _stored_sent(location: str, name: str, spec: FrameSpec) -> Sent:
 def pack(results: Sequence[BlockResult]) -> dict[str, NDArray[Any]]:
     """A batch's results as a checkpoint."""
     every = [found for result in results for found in result.found]
-    names = [field.name for field in fields(Found)]
+    names = [field.name for field in fields(FrameResults)]
     columns = {name: np.concatenate([getattr(found, name).ravel() for found in every]) for name in names}
     return columns | {
         "shapes": np.array([found.errors.shape for found in every]),
@@ -80,10 +79,12 @@ def pack(results: Sequence[BlockResult]) -> dict[str, NDArray[Any]]:
 
 def unpack(arrays: Mapping[str, NDArray[Any]]) -> list[BlockResult]:
     shapes = arrays["shapes"]
-    sizes = {field.name: shapes.prod(axis=1) if field.name == "errors" else shapes[:, 0] for field in fields(Found)}
+    sizes = {
+        field.name: shapes.prod(axis=1) if field.name == "errors" else shapes[:, 0] for field in fields(FrameResults)
+    }
     pieces = {name: iter(np.split(arrays[name], np.cumsum(counts)[:-1])) for name, counts in sizes.items()}
     every = (
-        Found(**{name: next(piece).reshape(shape if name == "errors" else -1) for name, piece in pieces.items()})
+        FrameResults(**{name: next(piece).reshape(shape if name == "errors" else -1) for name, piece in pieces.items()})
         for shape in shapes
     )
     return [

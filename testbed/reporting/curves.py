@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from testbed.reporting.words import setting, settings
+from testbed.reporting.formatting import setting, settings
 from testbed.results.rows import Row
 
 LEVEL_KEYS = ("channel.ebn0_db", "radio.tx_gain_db", "radio.rx_gain_db")

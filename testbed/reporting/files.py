@@ -8,7 +8,7 @@ from captures.formats.output import new_file, refuse_existing
 from captures.store.layout import SPARE_ROOT
 from captures.store.records import NODE_FILE
 from testbed.errors import InputError
-from testbed.exchange.tables import write_csv_rows
+from testbed.results.csv_rows import write_csv_rows
 from testbed.results.rows import Row
 
 GENERATOR = "otfs-testbed report"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from testbed.reporting.curves import Curve, curves_of
-from testbed.reporting.words import rate
+from testbed.reporting.formatting import rate
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
 from testbed.results.rows import Results, Row
 

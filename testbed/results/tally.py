@@ -9,7 +9,7 @@ from dsp.arrays import Integers
 from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.schedule import Schedule, Status
-from testbed.offline.scoring import Found
+from testbed.results.frames import FrameResults
 
 MAX_UNITS = 512  # more are pooled, which keeps them independent
 
@@ -85,7 +85,9 @@ class Tally:
         self.noise += noise * len(errors)
         self.distortion += distortion * len(errors)
 
-    def add_capture(self, schedule: Schedule, found: Found, *, simulated: bool, repeats: bool = False) -> Integers:
+    def add_capture(
+        self, schedule: Schedule, found: FrameResults, *, simulated: bool, repeats: bool = False
+    ) -> Integers:
         """Count a capture; a lost frame has half its bits wrong. Returns the errors as `add_draws` takes them."""
         size = self._shape[0]
         counted = schedule.rounds >= 0

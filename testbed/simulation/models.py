@@ -10,11 +10,13 @@ from dsp.receiver import Observation, ReceiverSettings, observe
 from dsp.receiver.schedule import Schedule, account
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import channel_profile, format_for, noise_power
-from testbed.measure.station import Seed, Station
-from testbed.offline.recipe import Variant
-from testbed.offline.scoring import Found, Sent, count_errors
+from testbed.offline.decode_plan import Variant
+from testbed.offline.scoring import Sent, count_errors
 from testbed.radios.loopback import Loopback
+from testbed.results.frames import FrameResults
 from testbed.results.tally import Tally
+from testbed.transceiver.station import Station
+from testbed.transceiver.waveform import Seed
 
 Receivers = tuple[ReceiverSettings, ...]
 
@@ -32,7 +34,7 @@ class CellOutcome:
 @dataclass(frozen=True, eq=False)
 class SampleOutcome:
     schedule: Schedule
-    found: Found
+    found: FrameResults
 
     def add_to(self, tally: Tally) -> None:
         tally.add_capture(self.schedule, self.found, simulated=True)
@@ -85,7 +87,7 @@ def simulate_samples(campaign: Campaign, variants: list[Receivers], seed: Seed, 
     station.send(seed)
     block, form = station.receive(rounds), format_for(campaign)
     result, length = (
-        station.analyse(block, station.recipe(tuple(map(Variant, variants)))),
+        station.analyse(block, station.decode_plan(tuple(map(Variant, variants)))),
         int(len(block.iq) / station.ratio),
     )
     return [

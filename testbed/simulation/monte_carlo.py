@@ -7,17 +7,16 @@ import numpy as np
 
 from testbed.campaign import Campaign
 from testbed.campaign.keys import with_values
+from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import Condition, check, conditions, describe, receivers
 from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
-from testbed.measure.running import campaign_to_run
-from testbed.measure.station import Seed
 from testbed.offline.frames import Progress
-from testbed.offline.job import CampaignSource
 from testbed.results.rows import Results, tabulate
 from testbed.results.tally import Tally
 from testbed.simulation.models import CellOutcome, Receivers, SampleOutcome, simulate_cells, simulate_samples
+from testbed.transceiver.waveform import Seed
 from testbed.workers import ordered_map
 
 _BATCHES_IN_A_TASK = 8
@@ -41,7 +40,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> Results:
     """Error rates of a campaign (None: the demonstration) in simulation, whatever radio it names."""
-    campaign = _noise_on_the_link(campaign_to_run(campaign, overrides))
+    campaign = _noise_on_the_link(campaign_or_demonstration(campaign, overrides))
     planned = conditions(campaign)
     check(planned)
     links = [_link(condition) for condition in planned]

@@ -20,4 +20,4 @@ def measured(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures are built but not turned into files' bytes, which is most of a report's time."""
-    monkeypatch.setattr("testbed.reporting.page.rendered", lambda figure, kind: b"")
+    monkeypatch.setattr("testbed.reporting.page.rendering.rendered", lambda figure, kind: b"")

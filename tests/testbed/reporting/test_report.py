@@ -9,7 +9,7 @@ import testbed
 from captures import Store, list_decodings, read_decoding
 from testbed import InputError, load_campaign, report
 from testbed.cli import main
-from testbed.reporting.remaking import campaign_toml
+from testbed.reporting.page.reproduction import campaign_toml
 from tests.testbed.reporting.pages import column_of, commands_of, files_of, table_of, text_of
 
 pytestmark = pytest.mark.usefixtures("undrawn")

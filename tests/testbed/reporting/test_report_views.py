@@ -8,9 +8,9 @@ from captures import DecodingWriter, Store, StoreWriter
 from testbed import load_campaign, report
 from testbed.campaign import to_dict
 from testbed.campaign.transmission import burst_for
-from testbed.reporting import spectra
-from testbed.reporting.origin import channel_statement
-from testbed.reporting.sources import open_sources
+from testbed.reporting.figures import spectra
+from testbed.reporting.inputs.sources import open_sources
+from testbed.reporting.page.provenance import channel_statement
 from tests.testbed.reporting.pages import column_of, table_of, text_of
 
 pytestmark = pytest.mark.usefixtures("undrawn")

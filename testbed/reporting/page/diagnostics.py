@@ -1,21 +1,23 @@
-"""The second section: why the answer is what it is, for one source."""
+"""The second section: the receiver's and the samples' figures that explain one source's error rates."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from captures import DamageError
 from testbed.campaign.transmission import burst_for
-from testbed.reporting.blocks import Section
-from testbed.reporting.example import Example, best_point, inspect_example
+from testbed.reporting.figures.history import history_chart
+from testbed.reporting.figures.iterations import iteration_chart
+from testbed.reporting.figures.receiver_views import channel_charts, constellation_chart
+from testbed.reporting.figures.spectra import peak_chart, spectra, spectrogram_chart, spectrum_chart
 from testbed.reporting.gains import Comparison
-from testbed.reporting.history import history_chart, history_tables, read_history
-from testbed.reporting.iterations import iteration_chart
-from testbed.reporting.receiver_views import channel_charts, constellation_chart
-from testbed.reporting.sources import Source
-from testbed.reporting.spectra import peak_chart, spectra, spectrogram_chart, spectrum_chart
+from testbed.reporting.inputs.example import Example, best_point, inspect_example
+from testbed.reporting.inputs.history import read_history
+from testbed.reporting.inputs.sources import Source
+from testbed.reporting.page.blocks import MOST_ROWS, Section
+from testbed.reporting.page.capture_tables import history_tables
 
 
-def reasons(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Section:
+def diagnostics_section(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Section:
     """Without `samples`, what only depends on the store is left to another source that shares it."""
     section = Section(source.tagged("Why" if source.curves else "The samples"))
     point, example = best_point(source), None
@@ -32,7 +34,7 @@ def reasons(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Se
             [peak_chart(burst_for(point.campaign))] if point and (source.curves or source.is_measured) else []
         )
     with _unless_damaged(source):
-        if history := read_history(source):
+        if history := read_history(source, MOST_ROWS):
             section.charts += [history_chart(source, history)] if len(history.columns["capture"]) > 1 else []
             section.tables += history_tables(source, history)
     return section

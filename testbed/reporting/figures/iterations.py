@@ -7,13 +7,13 @@ from dataclasses import replace
 from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
 
-from testbed.reporting.blocks import Chart
-from testbed.reporting.canvas import add_legend, draw_intervals, line_style, panels, paper_style
 from testbed.reporting.curves import Curve
-from testbed.reporting.error_rates import MOST_CURVES, curve_figure
+from testbed.reporting.figures.canvas import add_legend, draw_intervals, line_style, panels, paper_style
+from testbed.reporting.figures.chart import Chart
+from testbed.reporting.figures.error_rates import MOST_CURVES, curve_figure
+from testbed.reporting.formatting import rate, settings
 from testbed.reporting.gains import Comparison, compare
-from testbed.reporting.sources import Source
-from testbed.reporting.words import rate, settings
+from testbed.reporting.inputs.sources import Source
 from testbed.results.rows import Results, Row
 
 _MOST_GAINS = 6

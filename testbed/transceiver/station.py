@@ -9,11 +9,8 @@ import numpy as np
 
 import calibration
 from dsp.arrays import Complex
-from dsp.channel import draw_paths, fade_burst
-from dsp.resample import upsample_cyclic
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import (
-    burst_for,
     channel_profile,
     frame_spec,
     noise_power,
@@ -23,34 +20,19 @@ from testbed.campaign.transmission import (
 )
 from testbed.errors import InputError
 from testbed.offline.block import BlockResult, Span, receive_block
-from testbed.offline.recipe import Recipe, Recording, Variant
+from testbed.offline.decode_plan import DecodePlan, Recording, Variant
 from testbed.offline.tasks import sent_from_seed
 from testbed.radios import Block, Radio, RadioSettings
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
+from testbed.transceiver.waveform import Seed, transmit_waveform
 from testbed.workers import on_one_thread
 
 logger = logging.getLogger(__name__)
 
-Seed = tuple[int, ...]
 
 _FEWEST_ROUNDS = 8  # in a capture, for the noise and the offsets to be measured well
 _SLACK = 64  # samples, for a clock offset and a timing error
-
-
-def transmit_waveform(
-    campaign: Campaign, sample_rate_hz: float, profile: calibration.Profile | None = None, fading: Seed | None = None
-) -> Complex:
-    """The burst at a radio's rate: in the campaign's channel as drawn from `fading`, offset and predistorted."""
-    burst, channel, bandwidth_hz = burst_for(campaign), channel_profile(campaign), campaign.radio.bandwidth_hz
-    spec, samples = burst.format.spec, burst.samples
-    if fading is not None and channel.fades:
-        rng = np.random.default_rng([len(fading), *fading])
-        paths = draw_paths(channel, rng, spec.burst_frames, spec.slot_samples / bandwidth_hz)
-        samples = fade_burst(samples, paths, spec.slot_samples, len(spec.waveforms), bandwidth_hz)
-    ratio = rate_ratio(sample_rate_hz, bandwidth_hz)
-    samples = upsample_cyclic(samples, ratio, seamless_offset_hz(campaign) / (ratio * bandwidth_hz))
-    return samples if profile is None else calibration.predistort(samples, profile)
 
 
 def capture_samples(campaign: Campaign, rounds: int, ratio: float) -> int:
@@ -138,18 +120,18 @@ class Station:
     def receive(self, rounds: int) -> Block:
         return self.radio.receive(capture_samples(self.campaign, rounds, self.ratio))
 
-    def recipe(self, variants: tuple[Variant, ...]) -> Recipe:
+    def decode_plan(self, variants: tuple[Variant, ...]) -> DecodePlan:
         profile: dict[str, Any] | None = None if self.profile is None else self.profile.to_json()
         campaign = self.campaign
-        return Recipe(
+        return DecodePlan(
             frame_spec(campaign), campaign.radio.bandwidth_hz, variants, seamless_offset_hz(campaign), profile
         )
 
-    def analyse(self, block: Block, recipe: Recipe, seed: Seed = ()) -> BlockResult:
+    def analyse(self, block: Block, plan: DecodePlan, seed: Seed = ()) -> BlockResult:
         """Receive a block as `decode` would from the store."""
         samples = block.samples
         recording = Recording(
             lambda start, stop: samples[start:stop], len(samples), self.ratio, lambda: dict(block.truth)
         )
         span = Span(0, recording.length, seed)
-        return on_one_thread(lambda: receive_block(recipe, recording, span, sent_from_seed(recipe.spec)))
+        return on_one_thread(lambda: receive_block(plan, recording, span, sent_from_seed(plan.spec)))

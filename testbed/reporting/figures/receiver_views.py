@@ -3,11 +3,11 @@
 import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, power
-from testbed.reporting.blocks import Chart
-from testbed.reporting.canvas import COLOURS, panels, paper_style
-from testbed.reporting.example import Example
-from testbed.reporting.maps import Map, decibels, map_chart
-from testbed.reporting.words import counted, quantity
+from testbed.reporting.figures.canvas import COLOURS, panels, paper_style
+from testbed.reporting.figures.chart import Chart
+from testbed.reporting.figures.maps import Map, decibels, map_chart
+from testbed.reporting.formatting import counted, quantity
+from testbed.reporting.inputs.example import Example
 
 _MOST_SYMBOLS = 3000
 _MOST_CELLS = 128  # along either axis of a map

@@ -7,10 +7,10 @@ from typing import Any
 from captures import DamageError, list_decodings
 from testbed.campaign import Campaign, points, to_dict
 from testbed.campaign.transmission import channel_profile
-from testbed.reporting.blocks import Section, facts_table
-from testbed.reporting.sources import Source
-from testbed.reporting.survey import Seen
-from testbed.reporting.words import counted, printable, quantity, setting, spelt
+from testbed.reporting.formatting import counted, printable, quantity, setting, spelt
+from testbed.reporting.inputs.sources import Source
+from testbed.reporting.inputs.survey import Seen
+from testbed.reporting.page.blocks import Section, facts_table
 
 _RADIOS = {
     "loopback": "Simulated. No radio was used: the samples were computed on the loopback",
@@ -61,7 +61,7 @@ def warn_of_gaps(source: Source) -> None:
         source.warn(f"{location}: the campaign has not finished. `otfs run --resume` goes on with it.")
 
 
-def origin(source: Source) -> Section:
+def provenance_section(source: Source) -> Section:
     store, decoding, found = source.store, source.decoding, source.survey
     metadata = store.metadata if store else {}
     facts = {"Channel": channel_statement(source), "Calibration": _calibration(source)}

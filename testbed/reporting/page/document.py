@@ -5,16 +5,16 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
-from testbed.reporting.answer import answer, gains_of
 from testbed.reporting.files import check_place, folder_of, write_report
-from testbed.reporting.origin import channel_statement, origin, warn_of_gaps
-from testbed.reporting.packets import packet_section
-from testbed.reporting.page import Placed, build_page
-from testbed.reporting.reasons import reasons
-from testbed.reporting.remaking import add_commands, decode_advice, report_command
-from testbed.reporting.simulation import simulated_curves
-from testbed.reporting.sources import Source, open_sources, stem_of
-from testbed.reporting.words import printable
+from testbed.reporting.formatting import printable
+from testbed.reporting.inputs.simulation import simulated_curves
+from testbed.reporting.inputs.sources import Source, open_sources, stem_of
+from testbed.reporting.page.diagnostics import diagnostics_section
+from testbed.reporting.page.packets import packet_section
+from testbed.reporting.page.performance import gains_of, performance_section
+from testbed.reporting.page.provenance import channel_statement, provenance_section, warn_of_gaps
+from testbed.reporting.page.rendering import Placed, build_page
+from testbed.reporting.page.reproduction import add_commands, decode_advice, report_command
 
 MOST_EXPLAINED = 4
 """Sources that get figures of their own. All are in the overlaid ones."""
@@ -54,7 +54,7 @@ def report(
     curves = [curve for source in sources if simulated for curve in simulated_curves(source, workers, progress)]
     sections: list[Placed] = []
     if any(source.curves for source in sources):
-        sections.append(("", answer(sources, [each for own in gains.values() for each in own], curves)))
+        sections.append(("", performance_section(sources, [each for own in gains.values() for each in own], curves)))
     for source in sources:
         if source.decoding and source.has_packets:
             sections.append((source.prefix, packet_section(source.tagged("Packets"), source.decoding)))
@@ -62,12 +62,12 @@ def report(
         shared = source.store and any(
             s.store and s.store.created_utc == source.store.created_utc for s in sources[:number]
         )
-        section = reasons(source, gains[source], samples=not shared)
+        section = diagnostics_section(source, gains[source], samples=not shared)
         sections += [(source.prefix, section)] if section.charts or section.tables else []
     if len(sources) > MOST_EXPLAINED:
         sections[-1][1].notes.append(f"Only the first {MOST_EXPLAINED} of {len(sources)} sources get such figures.")
     for source in sources:
-        sections.append((source.prefix, origin(source)))
+        sections.append((source.prefix, provenance_section(source)))
         add_commands(sections[-1][1], source, folder_of(page))
     sections[-1][1].commands.append(report_command(sources, page, decodings, target_ber, simulated))
 

@@ -15,11 +15,11 @@ from dsp.receiver.identity import Anchors, find_anchors
 from dsp.receiver.schedule import is_whole
 from dsp.sync import Preambles, find_preambles, remove_tones
 from testbed.errors import InputError
-from testbed.offline.recipe import Recipe, Recording
+from testbed.offline.decode_plan import DecodePlan, Recording
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class DemodulatedFrames:
     """The frames of one timeline. `level` is the power of a cell before `seen` was scaled to one."""
 
     timeline: Timeline
@@ -28,26 +28,26 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Front:
+class BasebandBlock:
     """A recording's samples from `start` on, at the frame's rate, and the work on them that receivers can share."""
 
-    recipe: Recipe
+    plan: DecodePlan
     recording: Recording
     start: int
     offset_hz: float
     samples: Complex
 
     @classmethod
-    def read(cls, recipe: Recipe, recording: Recording, start: int, stop: int, offset_hz: float) -> "Front":
-        return cls(recipe, recording, start, offset_hz, recording.baseband(recipe, start, stop, offset_hz))
+    def read(cls, plan: DecodePlan, recording: Recording, start: int, stop: int, offset_hz: float) -> "BasebandBlock":
+        return cls(plan, recording, start, offset_hz, recording.baseband(plan, start, stop, offset_hz))
 
-    def with_noise(self, noise_power: float, seed: tuple[int, ...]) -> "Front":
+    def with_noise(self, noise_power: float, seed: tuple[int, ...]) -> "BasebandBlock":
         noise = complex_noise(np.random.default_rng(seed), self.samples.shape, noise_power)
         return replace(self, samples=self.samples + noise)
 
     @property
     def form(self) -> FrameFormat:
-        return frame_format(self.recipe.spec)
+        return frame_format(self.plan.spec)
 
     @functools.cached_property
     def cleaned(self) -> Complex:
@@ -61,16 +61,16 @@ class Front:
     def anchors(self) -> list[Anchors]:
         return find_anchors(self.cleaned, self.form, self.preambles)
 
-    def stretches(self, settings: ReceiverSettings) -> Iterator[Stretch]:
+    def demodulate(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
         if settings.csi == "perfect":
             yield from self._known(settings)
             return
-        always_on = self.recipe.always_on
+        always_on = self.plan.always_on
         for timeline in find_timelines(self.cleaned, self.form, self.anchors, settings.max_delay, always_on=always_on):
             cells, quiet = demodulate_frames(self.cleaned, self.form, timeline)
-            yield Stretch(timeline, *observe(self.form, cells, quiet, timeline.numbers, settings))
+            yield DemodulatedFrames(timeline, *observe(self.form, cells, quiet, timeline.numbers, settings))
 
-    def _known(self, settings: ReceiverSettings) -> Iterator[Stretch]:
+    def _known(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
         """Timing, offsets and channel from the loopback's truth."""
         arrays = self.recording.truth()
         if not arrays:
@@ -79,7 +79,7 @@ class Front:
             Truth.from_arrays(arrays),
             self.form,
             self.recording.ratio,
-            self.recipe.bandwidth_hz,
+            self.plan.bandwidth_hz,
         )
         spec, speed = form.spec, 1 + truth.clock_ppm * 1e-6
         slots = np.arange(int((truth.start / ratio + len(self.samples) * speed) // spec.slot_samples) + 1)
@@ -104,4 +104,4 @@ class Front:
         if truth.dc and abs(self.offset_hz) < rate_hz / 2:
             samples = samples - truth.dc * phasor(np.arange(len(samples)) * (-self.offset_hz / rate_hz))
         cells, quiet = demodulate_frames(samples, form, timeline)
-        yield Stretch(timeline, *observe(form, cells, quiet, timeline.numbers, settings, channel))
+        yield DemodulatedFrames(timeline, *observe(form, cells, quiet, timeline.numbers, settings, channel))

@@ -3,23 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from matplotlib.figure import Figure
-
+from testbed.reporting.figures.chart import Chart
 from testbed.results.rows import Row
 
 MOST_ROWS = 200
 """Of a table in the page. Its CSV file has them all."""
-
-
-@dataclass(frozen=True)
-class Chart:
-    """A figure and its numbers. `name` is that of its files."""
-
-    name: str
-    title: str
-    caption: str
-    figure: Figure
-    rows: Iterable[Row]
 
 
 @dataclass(frozen=True)

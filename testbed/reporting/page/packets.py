@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from captures import Decoding
-from testbed.reporting.blocks import MOST_ROWS, Section, Table
-from testbed.reporting.words import counted, number
+from testbed.reporting.formatting import counted, number
+from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
 
 _HEADERS = ("Capture", "First sample", "Rate (Mbit/s)", "Bytes", "SNR (dB)", "Carrier offset (kHz)", "FCS")

@@ -12,10 +12,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from captures.formats.output import new_file
-from testbed.reporting.axis import Axis
-from testbed.reporting.canvas import add_legend, decades, draw_intervals, line_style, panels, paper_style, rendered
 from testbed.reporting.curves import Curve, curves_of
-from testbed.reporting.words import counted, prefixed
+from testbed.reporting.figures.axis import Axis
+from testbed.reporting.figures.canvas import (
+    add_legend,
+    decades,
+    draw_intervals,
+    line_style,
+    panels,
+    paper_style,
+    rendered,
+)
+from testbed.reporting.formatting import counted, prefixed
 from testbed.results.rows import Results, Row
 
 Measure = Literal["ber", "fer", "throughput_bps"]

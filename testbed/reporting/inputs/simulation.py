@@ -7,7 +7,7 @@ from dataclasses import replace
 from testbed.campaign import Campaign, load_campaign, to_dict
 from testbed.offline.frames import Progress
 from testbed.reporting.curves import LEVEL_KEYS, Curve, curves_of
-from testbed.reporting.sources import Source
+from testbed.reporting.inputs.sources import Source
 from testbed.simulation.monte_carlo import simulate
 
 _EBN0_KEY = LEVEL_KEYS[0]

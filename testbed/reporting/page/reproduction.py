@@ -11,8 +11,8 @@ from captures import list_decodings
 from testbed.campaign import Campaign
 from testbed.campaign.keys import KEYS, TABLES, value_of, with_values
 from testbed.campaign.template import assignment, spelled
-from testbed.reporting.blocks import Commands, Section
-from testbed.reporting.sources import Source
+from testbed.reporting.inputs.sources import Source
+from testbed.reporting.page.blocks import Commands, Section
 
 
 def command(*words: str) -> str:

@@ -12,9 +12,9 @@ from testbed.campaign import Point, points
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
-from testbed.reporting.sources import Source
-from testbed.reporting.survey import whole_captures
-from testbed.reporting.words import settings
+from testbed.reporting.formatting import settings
+from testbed.reporting.inputs.sources import Source
+from testbed.reporting.inputs.survey import whole_captures
 from testbed.workers import on_one_thread
 
 _AS_GOOD_DB = 1.0
@@ -59,14 +59,14 @@ def inspect_example(source: Source, point: Point) -> Example | None:
     if (first := _first_frame(store, decoding, condition.index if job.measured else None)) is None:
         return None
     capture, start = first
-    recipe = job.recipe(capture)
-    start = start / rate_ratio(capture.sample_rate_hz, recipe.bandwidth_hz)
-    spans = job.spans(capture, recipe)
-    span = next((each for each in spans if each.stop > start + 4 * recipe.spec.slot_samples), spans[-1])
-    variant = recipe.variants[[own.index for own in condition.points].index(point.index)]
-    parts = on_one_thread(lambda: list(inspect_block(store, capture, recipe, span, variant, every_iteration=True)))
+    plan = job.plan(capture)
+    start = start / rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz)
+    spans = job.spans(capture, plan)
+    span = next((each for each in spans if each.stop > start + 4 * plan.spec.slot_samples), spans[-1])
+    variant = plan.variants[[own.index for own in condition.points].index(point.index)]
+    parts = on_one_thread(lambda: list(inspect_block(store, capture, plan, span, variant, every_iteration=True)))
     chosen = max(parts, key=lambda part: (part.waveform != "ofdm", len(part.starts)), default=None)
-    return Example(capture, point, frame_format(recipe.spec), chosen) if chosen else None
+    return Example(capture, point, frame_format(plan.spec), chosen) if chosen else None
 
 
 def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tuple[Capture, float] | None:

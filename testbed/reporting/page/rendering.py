@@ -10,9 +10,9 @@ from urllib.parse import quote
 import jinja2
 
 from testbed._version import VERSION
-from testbed.reporting.blocks import Section, Table
-from testbed.reporting.canvas import rendered
+from testbed.reporting.figures.canvas import rendered
 from testbed.reporting.files import GENERATOR
+from testbed.reporting.page.blocks import Section, Table
 from testbed.results.rows import Row
 
 Placed = tuple[str, Section]

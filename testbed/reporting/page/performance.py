@@ -3,12 +3,13 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from testbed.reporting.blocks import MOST_ROWS, Chart, Section, Table
 from testbed.reporting.curves import Curve
-from testbed.reporting.error_rates import MOST_CURVES, Measure, curve_figure
+from testbed.reporting.figures.chart import Chart
+from testbed.reporting.figures.error_rates import MOST_CURVES, Measure, curve_figure
+from testbed.reporting.formatting import counted, number, quantity, rate, settings
 from testbed.reporting.gains import Comparison, compare, pairs
-from testbed.reporting.sources import Source
-from testbed.reporting.words import counted, number, quantity, rate, settings
+from testbed.reporting.inputs.sources import Source
+from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
 
 _MOST_GAINS = 100  # of one source
@@ -37,7 +38,7 @@ def gains_of(source: Source, target_ber: float | None) -> list[Comparison]:
     return [compare(source.results, *pair, target_ber) for pair in found[:_MOST_GAINS]]
 
 
-def answer(sources: Sequence[Source], gains: Sequence[Comparison], simulated: Sequence[Curve]) -> Section:
+def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], simulated: Sequence[Curve]) -> Section:
     section = Section("Error rates", [gain.sentence() for gain in gains[:_MOST_FINDINGS]])
     measured = [curve for source in sources for curve in source.curves]
     curves = [each for curve in measured for each in (curve, *(s for s in simulated if s.label == curve.label))]

@@ -26,7 +26,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class DecodePlan:
     spec: FrameSpec
     bandwidth_hz: float
     variants: tuple[Variant, ...]
@@ -49,10 +49,10 @@ class Recording:
         """In samples at the frame's rate."""
         return math.floor(self.total / self.ratio)
 
-    def baseband(self, recipe: Recipe, start: int, stop: int, offset_hz: float) -> Complex:
+    def baseband(self, plan: DecodePlan, start: int, stop: int, offset_hz: float) -> Complex:
         """Samples at the frame's rate, calibrated, with what lay at `offset_hz` in the centre."""
-        read = self.read if recipe.profile is None else functools.partial(self._corrected, recipe.profile)
-        offset = offset_hz / (recipe.bandwidth_hz * self.ratio)
+        read = self.read if plan.profile is None else functools.partial(self._corrected, plan.profile)
+        offset = offset_hz / (plan.bandwidth_hz * self.ratio)
         return np.ascontiguousarray(to_baseband(read, self.total, start, stop, self.ratio, offset))
 
     def _corrected(self, profile: dict[str, Any], start: int, stop: int) -> Complex:
@@ -61,7 +61,7 @@ class Recording:
         return calibration.correct(samples, calibration.Profile.from_json(profile))[start - first : stop - first]
 
 
-def survey_variant(recipe: Recipe) -> Variant:
+def survey_variant(plan: DecodePlan) -> Variant:
     """The cheapest receiver that still finds the frames and measures their quality."""
-    first = recipe.variants[0].receivers[0]
+    first = plan.variants[0].receivers[0]
     return Variant((replace(first, detector="mmse", iterations=1),))

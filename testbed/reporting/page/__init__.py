@@ -1,0 +1,5 @@
+"""The HTML page.
+
+`document` collects the sections: `performance` or `packets`, then `diagnostics`, then `provenance` with the commands
+for `reproduction`. A section is made of `blocks`, and `rendering` turns them into HTML and the files beside it.
+"""

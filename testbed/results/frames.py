@@ -1,0 +1,45 @@
+"""What the receiver reports of each frame that it found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Integers, Real
+from dsp.receiver import ReceiverSettings
+
+
+@dataclass(frozen=True, eq=False)
+class FrameResults:
+    """What became of each frame that was found. Powers are those of a cell, at full scale 1."""
+
+    start: Real  # samples at the frame's rate
+    number: Integers
+    errors: Integers  # [frames, detectors, iterations]: wrong payload bits
+    signal: Real
+    noise: Real
+    distortion: Real  # as a share of the signal
+    evm: Real  # against the symbols sent, with the first channel estimate; NaN where it was not measured
+    cfo_hz: Real
+    clock_ppm: Real
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def select(self, frames: NDArray[Any]) -> "FrameResults":
+        return FrameResults(**{name: values[frames] for name, values in self.arrays().items()})
+
+    @classmethod
+    def join(cls, parts: Sequence["FrameResults"]) -> Self:
+        return cls(
+            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
+        )
+
+    @classmethod
+    def blank(cls, frames: int, receivers: Sequence[ReceiverSettings]) -> Self:
+        arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
+        arrays["number"] = np.zeros(frames, np.int64)
+        arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
+        return cls(**arrays)

@@ -1,0 +1,32 @@
+"""What a transmitter is given: the burst, faded, resampled, shifted and predistorted."""
+
+import numpy as np
+
+import calibration
+from dsp.arrays import Complex
+from dsp.channel import draw_paths, fade_burst
+from dsp.resample import upsample_cyclic
+from testbed.campaign import Campaign
+from testbed.campaign.transmission import (
+    burst_for,
+    channel_profile,
+    rate_ratio,
+    seamless_offset_hz,
+)
+
+Seed = tuple[int, ...]
+
+
+def transmit_waveform(
+    campaign: Campaign, sample_rate_hz: float, profile: calibration.Profile | None = None, fading: Seed | None = None
+) -> Complex:
+    """The burst at a radio's rate: in the campaign's channel as drawn from `fading`, offset and predistorted."""
+    burst, channel, bandwidth_hz = burst_for(campaign), channel_profile(campaign), campaign.radio.bandwidth_hz
+    spec, samples = burst.format.spec, burst.samples
+    if fading is not None and channel.fades:
+        rng = np.random.default_rng([len(fading), *fading])
+        paths = draw_paths(channel, rng, spec.burst_frames, spec.slot_samples / bandwidth_hz)
+        samples = fade_burst(samples, paths, spec.slot_samples, len(spec.waveforms), bandwidth_hz)
+    ratio = rate_ratio(sample_rate_hz, bandwidth_hz)
+    samples = upsample_cyclic(samples, ratio, seamless_offset_hz(campaign) / (ratio * bandwidth_hz))
+    return samples if profile is None else calibration.predistort(samples, profile)
