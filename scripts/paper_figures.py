@@ -24,6 +24,7 @@ TOLERANCES_DB = {1e-3: 0.25, 1e-4: 0.4}
 PAPER = {
     "frame.layout": "paper",
     "receiver.csi": "perfect",
+    "simulate.model": "cells",
     "channel.speed_kmh": SPEEDS_KMH,
     "channel.ebn0_db": EBN0_DB,
 }

@@ -20,6 +20,7 @@ MODELS = (
     *("rural-los", "urban-approaching-los", "street-crossing-nlos", "highway-los", "highway-nlos"),
     "paths",
 )
+LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db")
 _LIGHT_KMH = 299_792_458 * 3.6
 _LONGEST_PATH_S = 1e-3
 _LONGEST_EXPONENTIAL_S = 25.5e-6  # 256 taps
@@ -70,8 +71,10 @@ class ChannelTable(Table):
     """The largest Doppler shift, in place of speed_kmh."""
     ebn0_db: float | None = Field(8, ge=-100)
     """Mean Eb/N0; inf for no noise. Default on a radio: unset, so the gains stay as given."""
+    snr_db: float | None = Field(None, ge=-100)
+    """In place of ebn0_db: the mean energy of a data symbol over the noise in a sample."""
     ebn0_by: Literal["gain", "noise"] = "gain"
-    """How a radio reaches ebn0_db: by steering the transmit gain, or by adding noise offline."""
+    """How a radio reaches ebn0_db or snr_db: by steering the transmit gain, or by adding noise offline."""
     delay_spread_s: Seconds | None = Field(None, ge=1e-12, le=1e-4)
     """The RMS delay spread before any cut. Default: 0.4 us for "exponential", 100 ns for TDL, else the model's own."""
     max_delay_s: Seconds | None = Field(None, ge=0, le=1e-3)
@@ -104,12 +107,12 @@ class ChannelTable(Table):
     def _bounded(cls, k_factor_db: float | None) -> float | None:
         return _k_factor(k_factor_db)
 
-    @field_validator("ebn0_db")
+    @field_validator("ebn0_db", "snr_db")
     @classmethod
-    def _audible(cls, ebn0_db: float | None) -> float | None:
-        if ebn0_db is not None and 300 < ebn0_db < float("inf"):
-            raise ValueError("Eb/N0 is at most 300 dB, or inf for no noise")
-        return ebn0_db
+    def _audible(cls, level_db: float | None) -> float | None:
+        if level_db is not None and 300 < level_db < float("inf"):
+            raise ValueError("Eb/N0 or SNR is at most 300 dB, or inf for no noise")
+        return level_db
 
     @field_validator("tx_filter", "rx_filter")
     @classmethod
@@ -131,6 +134,16 @@ class ChannelTable(Table):
         if self.paths and self.delay_spread_s and max(tap.delay_s for tap in self._taps(0.0)) > _LONGEST_PATH_S:
             raise ValueError("channel.delay_spread_s stretches channel.paths beyond the limit of 1 ms")
         return self
+
+    @property
+    def level_name(self) -> str:
+        """Which of the two keys sets the signal over the noise."""
+        return "ebn0_db" if self.snr_db is None else "snr_db"
+
+    @property
+    def level_db(self) -> float | None:
+        """That key's value."""
+        return self.ebn0_db if self.snr_db is None else self.snr_db
 
     def profile(self, carrier_hz: float, bandwidth_hz: float) -> "Profile":
         """The model for the engine, with its filters."""

@@ -46,6 +46,12 @@ def check_link(campaign: Campaign) -> None:
 def check_signal(campaign: Campaign) -> None:
     """Refuse a signal that cannot be built, or that is past a limit."""
     frame, radio = campaign.frame, campaign.radio
+    if campaign.channel.ebn0_db is not None and campaign.channel.snr_db is not None:
+        raise Refusal(
+            "channel.snr_db and channel.ebn0_db both set the signal over the noise. Give one of them.",
+            "channel.snr_db",
+            "channel.ebn0_db",
+        )
     if frame.pilots == "dd" and frame.layout != "air":
         raise Refusal(
             'frame.pilots = "dd" needs frame.layout = "air": the paper\'s layout has no pilots.', "frame.pilots"

@@ -21,7 +21,8 @@ KEYS: dict[str, FieldInfo] = {
 } | {f"{name}.{key}": field for name, table in TABLES.items() for key, field in table.model_fields.items()}
 
 _OTHER_NAMES = {
-    "snr": "channel.ebn0_db",
+    "snr": "channel.snr_db",
+    "esn0": "channel.snr_db",
     "sample_rate": "radio.bandwidth_hz",
     "freq": "radio.carrier_hz",
     "center_freq": "radio.carrier_hz",

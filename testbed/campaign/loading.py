@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.checks import check_link, check_signal
-from testbed.campaign.keys import KEYS, Refusal, flatten, split_key, with_values
+from testbed.campaign.keys import KEYS, Refusal, flatten, split_key, value_of, with_values
 from testbed.campaign.metadata import MAX_METADATA_DEPTH, read_metadata
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.reading import read_toml
@@ -90,6 +91,10 @@ class _Draft:
                 self.metadata = _merged(self.metadata, split_key(key)[1:], value)
 
     def override(self, changes: Mapping[str, Any]) -> None:
+        for key, other in LEVEL_KEYS, LEVEL_KEYS[::-1]:  # A new level replaces the file's, in either unit.
+            if _is_set(key, changes.get(key)) or f"sweep.{key}" in changes:
+                self.values.pop(other, None)
+                self.sweep.pop(other, None)
         for key, value in changes.items():
             if key in KEYS and is_series(key, value):
                 self.sweep[key] = value
@@ -107,6 +112,14 @@ class _Draft:
                 )
 
 
+def _is_set(key: str, value: Any) -> bool:
+    """Whether a value as typed is other than "none". One that cannot be read is refused later."""
+    try:
+        return value_of(with_values(Campaign(), {key: value}), key) is not None
+    except Refusal:
+        return True
+
+
 def _merged(table: Any, path: list[str], value: Any) -> dict[str, Any]:
     """A copy of the table with the value at that path. With no path, the value is a table of more keys."""
     if len(path) > MAX_METADATA_DEPTH:
@@ -122,6 +135,8 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
     defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
     if draft.values.get("channel.paths") or "channel.paths" in draft.sweep:
         defaults = defaults | {"channel.model": "paths"}
+    if _is_set("channel.snr_db", draft.values.get("channel.snr_db")) or "channel.snr_db" in draft.sweep:
+        defaults = defaults | {"channel.ebn0_db": None}
     base = _base(defaults | draft.values, draft)
     try:
         campaign = base.model_copy(update={"sweep": read_sweep(expand(draft.sweep), base)})

@@ -12,6 +12,8 @@ from dsp.frame.generator import seeded_permutation
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.subspace import DOPPLER_MARGIN, channel_subspace
 from testbed.campaign import Campaign, Point, points
+from testbed.campaign.caveats import Caveat, distinct, receiver_caveats
+from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.keys import with_values
 from testbed.campaign.schema import ReceiverTable
 from testbed.campaign.transmission import channel_profile, format_for
@@ -43,8 +45,8 @@ def conditions(campaign: Campaign) -> list[Condition]:
         on_air, offline = point.campaign.model_copy(update={"receiver": ReceiverTable()}), "receiver."
         values = {key: value for key, value in point.values.items() if not key.startswith(offline)}
         if point.campaign.channel.ebn0_by == "noise":
-            on_air = with_values(on_air, {"channel.ebn0_db": None, "channel.ebn0_by": "gain"})
-            values.pop("channel.ebn0_db", None)
+            on_air = with_values(on_air, dict.fromkeys(LEVEL_KEYS) | {"channel.ebn0_by": "gain"})
+            values = {key: value for key, value in values.items() if key not in LEVEL_KEYS}
         groups.setdefault(repr(values), (values, on_air, []))[2].append(point)
     return [
         Condition(index, values, on_air, tuple(members))
@@ -84,6 +86,7 @@ def describe(values: dict[str, Any]) -> str:
 
 def check(planned: list[Condition]) -> None:
     """Refuse frames and receivers that cannot be built, and warn of channels that they are not made for."""
+    caveats = []
     for condition in planned:
         form = format_for(condition.campaign)
         for point in condition.points:
@@ -91,6 +94,14 @@ def check(planned: list[Condition]) -> None:
             if point.campaign.radio.profile and point.campaign.receiver.csi == "perfect":
                 raise InputError(PERFECT_WITH_PROFILE)
             _warn_of_assumptions(point.campaign, form)
+            caveats += campaign_caveats(point.campaign)
+    for text in distinct(caveat.text for caveat in caveats):
+        logger.warning(text)
+
+
+def campaign_caveats(campaign: Campaign) -> list[Caveat]:
+    """The warnings that a point's rows carry, whatever its samples hold."""
+    return receiver_caveats(format_for(campaign), receivers(campaign)[0])
 
 
 def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
@@ -144,14 +155,6 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
         logger.warning(
             f"The estimator allows for {assumed_hz:.0f} Hz of Doppler and the channel has {doppler_hz:.0f} Hz. "
             f"Set receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it."
-        )
-    unknowns = (2 * settings.max_doppler * spec.symbol_samples * spec.symbols + 1) * (
-        settings.max_delay * spec.used_subcarriers / spec.subcarriers + 1
-    )
-    if estimates and unknowns > (pilots := form.window.size - form.data_symbols):
-        logger.warning(
-            f"The estimator's delay and Doppler bounds leave {unknowns:.0f} unknowns for {pilots} pilots, so its first "
-            "estimate is poor. Narrow them, or raise frame.pilots_per_symbol."
         )
     if spec.pilots == "dd" and not (
         campaign.radio.is_loopback or campaign.radio.offset_hz or campaign.radio.lo_offset_hz

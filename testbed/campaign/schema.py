@@ -126,7 +126,7 @@ class ReceiverTable(Table):
 
 class SimulateTable(Table):
     model: Literal["auto", "cells", "samples"] = "auto"
-    """The paper's per-cell model or the sample-level link. "auto": samples if any impairment is set."""
+    """The paper's per-cell model or the sample-level link. "auto": cells if that holds at every point."""
 
 
 class Campaign(Table):

@@ -62,9 +62,17 @@ def signal_power(campaign: Campaign) -> float:
     return 10 ** (-campaign.frame.backoff_db / 10)
 
 
+def set_levels(campaign: Campaign) -> dict[str, float | None]:
+    """The Eb/N0 and the SNR as the campaign sets them, the one following from the other."""
+    channel, ratio_db = campaign.channel, 10 * math.log10(format_for(campaign).bit_energy(1))
+    if channel.snr_db is not None:
+        return {"ebn0_db": channel.snr_db + ratio_db, "snr_db": channel.snr_db}
+    return {"ebn0_db": channel.ebn0_db, "snr_db": None if channel.ebn0_db is None else channel.ebn0_db - ratio_db}
+
+
 def noise_power(campaign: Campaign, sample_rate_hz: float) -> float:
-    """Noise in one sample that gives the campaign's burst `channel.ebn0_db` at unit gain."""
-    ebn0_db, bandwidth_hz = campaign.channel.ebn0_db, campaign.radio.bandwidth_hz
+    """Noise in one sample that gives the campaign's burst its Eb/N0 or SNR at unit gain."""
+    ebn0_db, bandwidth_hz = set_levels(campaign)["ebn0_db"], campaign.radio.bandwidth_hz
     if ebn0_db is None or math.isinf(ebn0_db):
         return 0.0
     bit_energy = _mean_bit_energy(format_for(campaign), channel_profile(campaign), bandwidth_hz)

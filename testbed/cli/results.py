@@ -34,6 +34,10 @@ def optional(what: str) -> Iterator[None]:
 
 
 def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
+    from testbed.results.rows import warnings_of
+
+    for text in warnings_of(results.rows):
+        logging.getLogger(__name__).warning(text)
     if as_json:
         name, found = ("rows", results.rows) if results.packets is None else ("packets", results.packets)
         print_json_list(name, found, {"location": results.location, "decoding": results.decoding, **files})
@@ -51,26 +55,32 @@ def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
 
 def _show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
     """Each curve's first and last iteration; the JSON has them all."""
-    keys = [key for key in rows[0]["point"] if key != "channel.ebn0_db"]
+    level, title = ("snr", "SNR") if "channel.snr_db" in rows[0]["point"] else ("ebn0", "Eb/N0")
+    keys = [key for key in rows[0]["point"] if key != f"channel.{level}_db"]
+    lost, warned = (any(row[name] for row in rows) for name in ("frames_lost", "warnings"))
     following = [*(row["iteration"] for row in rows[1:]), 1]
     lines = [
         (
             *(row["point"][key] for key in keys),
-            _number(row["ebn0_db"], "g"),
-            _number(row["ebn0_measured_db"], ".1f"),
+            _number(row[f"{level}_db"], ".4g"),
+            _number(row[f"{level}_measured_db"], ".1f"),
             *(row[key] for key in ("waveform", "detector", "iteration", "frames", "frames_lost", "frame_errors")),
             row["bit_errors"],
             _number(row["ber"], ".2e"),
             f"{row['ber_low']:.1e} to {row['ber_high']:.1e}",
-            *([_number(row["ber_found"], ".2e")] if any(each["frames_lost"] for each in rows) else []),
+            *[_number(row["ber_found"], ".2e")] * lost,
+            *["yes" if row["warnings"] else "no"] * warned,
         )
         for row, after in zip(rows, following, strict=True)
         if row["iteration"] == 1 or after == 1
     ]
-    headers = [*keys, "Eb/N0", "measured", "waveform", "detector", "iter", "frames", "lost", "bad", "bit errors", "BER"]
-    print_table([*headers, "95 % interval", "BER of found"][: len(lines[0])], lines, spare=("bit errors", "bad"))
+    headers = [*keys, title, "measured", "waveform", "detector", "iter", "frames", "lost", "bad", "bit errors", "BER"]
+    headers += ["95 % interval", *["BER of found"] * lost, *["warning"] * warned]
+    print_table(headers, lines, spare=("bit errors", "bad"))
     if any(row["noise_added"] for row in rows):
-        print_text("Noise was added offline to reach these Eb/N0.")
+        print_text(f"Noise was added offline to reach these {title}.")
+    if models := dict.fromkeys(f'"{row["model"]}"' for row in rows if row["model"]):
+        print_text(f"Simulated with simulate.model = {' and '.join(models)}.")
     print_text()
 
 

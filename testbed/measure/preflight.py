@@ -35,10 +35,12 @@ def checked_plan(campaign: Campaign, *, sends: bool = True, receives: bool = Tru
         if swept := [key for key in planned[0].values if not key.startswith(("radio.rx_", "frames", "frame_errors"))]:
             raise InputError(
                 f"Two computers cannot step through a sweep of {swept[0]} together. Fix it with --set on both, or for "
-                'channel.ebn0_db, add the noise offline with channel.ebn0_by = "noise".'
+                'an Eb/N0 or SNR, add the noise offline with channel.ebn0_by = "noise".'
             )
-        if planned[0].campaign.channel.ebn0_db not in (None, math.inf):
-            logger.warning("channel.ebn0_db is not steered to between two computers; the gains stay as given.")
+        if (channel := planned[0].campaign.channel).level_db not in (None, math.inf):
+            logger.warning(
+                f"channel.{channel.level_name} is not steered to between two computers; the gains stay as given."
+            )
     return planned
 
 

@@ -1,4 +1,4 @@
-"""Probing a radio before a point begins: to reach its Eb/N0 by the transmit gain, or to hear that a burst is on."""
+"""Probing a radio before a point begins: to reach its level by the transmit gain, or to hear that a burst is on."""
 
 import logging
 import math
@@ -49,8 +49,8 @@ def steer(station: Station, target_db: float, ceiling_db: float) -> None:
     elif abs(reached_db - target_db) > 0.5:
         limit = "radio.tx_gain_db or clipping" if reached_db < target_db else "the radio's lowest gain"
         logger.warning(
-            f"channel.ebn0_db = {target_db:g} is out of reach: {limit} holds it at {reached_db:.1f} dB. "
-            "The point is measured there."
+            f"channel.{station.campaign.channel.level_name} = {target_db:g} is out of reach: {limit} holds it at "
+            f"{reached_db:.1f} dB. The point is measured there."
         )
 
 
@@ -69,7 +69,7 @@ def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None
 
 
 def _probe(station: Station, captures: int) -> tuple[float | None, bool]:
-    """The Eb/N0 now, and whether the receiver clips."""
+    """The Eb/N0 or SNR now, whichever the campaign sets, and whether the receiver clips."""
     form = format_for(station.campaign)
     plan = station.decode_plan((Variant(receivers(station.campaign)),))
     plan = station.decode_plan((survey_variant(plan),))
@@ -83,4 +83,4 @@ def _probe(station: Station, captures: int) -> tuple[float | None, bool]:
         if sum(not flagged for _, flagged in parts) == captures:
             break
     usable = [found for found, flagged in parts if not flagged] or [parts[-1][0]]
-    return link_quality(form, FrameResults.join(usable))["ebn0_db"], clipped
+    return link_quality(form, FrameResults.join(usable))[station.campaign.channel.level_name], clipped

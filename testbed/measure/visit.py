@@ -88,7 +88,7 @@ def visit(
 
 
 def _reach_level(station: Station, earlier_db: float | None) -> None:
-    radio, target_db = station.campaign.radio, station.campaign.channel.ebn0_db
+    radio, target_db = station.campaign.radio, station.campaign.channel.level_db
     if not station.sends:
         await_transmitter(station)
     if radio.is_loopback or not station.sends or radio.tx_gain_db is None or target_db in (None, math.inf):

@@ -10,6 +10,7 @@ from captures import DamageError
 from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Campaign
 from testbed.campaign.plan import describe
+from testbed.campaign.transmission import set_levels
 from testbed.offline.block import receive_block
 from testbed.offline.decode_plan import survey_variant
 from testbed.offline.job import Job, is_counted
@@ -22,14 +23,14 @@ _BLOCKS_SURVEYED = 64
 
 
 def adds_noise(campaign: Campaign) -> bool:
-    return campaign.channel.ebn0_by == "noise" and campaign.channel.ebn0_db not in (None, math.inf)
+    return campaign.channel.ebn0_by == "noise" and campaign.channel.level_db not in (None, math.inf)
 
 
 def missing_noise(campaign: Campaign, form: FrameFormat, clean: FrameResults) -> float:
     """The noise that these frames lack; negative if they have too much already."""
     if not (adds_noise(campaign) and len(clean.start)):
         return 0.0
-    wanted = form.bit_energy(float(clean.signal.mean())) / 10 ** ((campaign.channel.ebn0_db or 0) / 10)
+    wanted = form.bit_energy(float(clean.signal.mean())) / 10 ** ((set_levels(campaign)["ebn0_db"] or 0) / 10)
     return wanted - float(clean.noise.mean())
 
 

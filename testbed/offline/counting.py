@@ -78,8 +78,8 @@ class Counts:
                 shown = "" if np.any(status == Status.FOUND) else diagnosis
                 self._tables.add("captures", capture_columns(capture, form, status, found, shown))
 
-    def finish(self) -> list[tuple[Point, Tally, float | None]]:
-        """Each point with its tally and its Eb/N0 as set. Points that were never captured are left out."""
+    def finish(self) -> list[tuple[Point, Tally, bool]]:
+        """Each point with its tally and whether its level was set. Points that were never captured are left out."""
         every = sorted((point for each in self._job.conditions for point in each.points), key=lambda point: point.index)
         counted = [point for point in every if point.index in self._tallies]
         if missing := len(every) - len(counted):
@@ -99,8 +99,8 @@ class Counts:
             )
         for point in counted:
             self._warn_of(point, self._tallies[point.index])
-        return [(point, self._tallies[point.index], self._as_set(point)) for point in counted] or [
-            (point, Tally(format_for(point.campaign), receivers(point.campaign)), None) for point in every[:1]
+        return [(point, self._tallies[point.index], self._level_was_set(point)) for point in counted] or [
+            (point, Tally(format_for(point.campaign), receivers(point.campaign)), False) for point in every[:1]
         ]
 
     def _warn_of(self, point: Point, tally: Tally) -> None:
@@ -111,8 +111,7 @@ class Counts:
             causes = self._diagnoses[point.index].most_common(1) or [("no whole frame of each waveform", 0)]
             logger.warning(f"No frames found{where}. The likeliest cause is {causes[0][0]}.")
 
-    def _as_set(self, point: Point) -> float | None:
+    def _level_was_set(self, point: Point) -> bool:
         """Only a campaign that held the transmitter, or noise that was added, can have set it."""
-        channel = point.campaign.channel
         held = self._job.measured and self._job.store.metadata.get("command") != "record"
-        return channel.ebn0_db if held or channel.ebn0_by == "noise" else None
+        return held or point.campaign.channel.ebn0_by == "noise"

@@ -144,7 +144,7 @@ def _refuse_other_captures(stored: Campaign, wanted: Campaign) -> None:
         cause = changes[0] if changes else "the sweep has other points"
         raise InputError(
             f"Decoding cannot change what was captured, and {cause}. It can set and sweep the [receiver] keys, and "
-            'channel.ebn0_db where noise is added offline (channel.ebn0_by = "noise").'
+            'channel.ebn0_db or snr_db where noise is added offline (channel.ebn0_by = "noise").'
         )
 
 

@@ -52,10 +52,10 @@ class Tables:
 
 
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
-    """None becomes NaN, and a table becomes its JSON text."""
+    """None becomes NaN, and a table or a list becomes its JSON text."""
 
     def plain(value: Any) -> Any:
-        return math.nan if value is None else json.dumps(value) if isinstance(value, dict) else value
+        return math.nan if value is None else json.dumps(value) if isinstance(value, dict | list) else value
 
     return {name: np.array([plain(row[name]) for row in rows]) for name in rows[0]}
 

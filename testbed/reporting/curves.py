@@ -8,8 +8,9 @@ from typing import Any
 from testbed.reporting.formatting import setting, settings
 from testbed.results.rows import Row
 
-LEVEL_KEYS = ("channel.ebn0_db", "radio.tx_gain_db", "radio.rx_gain_db")
-"""Sweeping one of these is sweeping Eb/N0, which is then measured."""
+GAIN_KEYS = ("radio.tx_gain_db", "radio.rx_gain_db")
+LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db", *GAIN_KEYS)
+"""Sweeping one of these is sweeping the signal over the noise, which is then measured."""
 
 _NAMED_BY_DETECTOR = ("receiver.detector", "receiver.ofdm_llrs")
 _USED_BY = {
@@ -43,6 +44,16 @@ class Curve:
         return self.key is None or self.key in LEVEL_KEYS
 
     @property
+    def level(self) -> str:
+        """Which measure of the signal over the noise runs along it, if one does: "ebn0" or "snr"."""
+        return "snr" if self.key == "channel.snr_db" else "ebn0"
+
+    @property
+    def models(self) -> list[str]:
+        """The simulator's models that made its rows."""
+        return list(dict.fromkeys(row["model"] for row in self.rows if row.get("model")))
+
+    @property
     def fixed(self) -> dict[str, Any]:
         """The other swept keys that matter to it."""
         return _fixed(self.rows[0], self.key)
@@ -52,8 +63,8 @@ class Curve:
         if self.key is not None and not self.against_ebn0:
             value = row["point"][self.key]
             return "unset" if value is None else self.nicknames.get(repr(value), value)
-        if (measured := row["ebn0_measured_db"]) is None:
-            return None if row["point"].keys() & set(LEVEL_KEYS[1:]) else row["ebn0_db"]
+        if (measured := row[f"{self.level}_measured_db"]) is None:
+            return None if row["point"].keys() & set(GAIN_KEYS) else row[f"{self.level}_db"]
         return math.inf if row["ebn0_db"] == math.inf and measured > _NOISELESS_DB else measured
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from testbed.campaign.caveats import keys_named
 from testbed.reporting.curves import Curve, curves_of
 from testbed.reporting.formatting import rate
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
-from testbed.results.rows import Results, Row
+from testbed.results.rows import Results, Row, warnings_of
 
 TARGETS = (1e-4, 1e-3, 1e-2)
 
@@ -29,8 +30,17 @@ class Comparison:
     def baseline_name(self) -> str:
         return f"{self.baseline.rows[0]['detector']} OFDM"
 
+    @property
+    def warnings(self) -> list[str]:
+        return warnings_of([*self.curve.rows, *self.baseline.rows])
+
+    def caution(self) -> str:
+        """What must be said wherever the gain is, or nothing."""
+        keys = " and ".join(keys_named(self.warnings)) or "its rows"
+        return f"Caution: see the warning about {keys}." if self.warnings else ""
+
     def needs_db(self, curve: Curve) -> float | None:
-        """The Eb/N0 at which one of the two curves reaches the target."""
+        """The Eb/N0 or SNR at which one of the two curves reaches the target."""
         rates = [math.nan if row["ber"] is None else row["ber"] for row in curve.rows]
         return crossing(_measured_db(self.curve), rates, self.target_ber)
 
@@ -55,11 +65,12 @@ class Comparison:
             "iteration": max(row["iteration"] for row in self.curve.rows),
             "baseline": self.baseline.marked_label,
             "target_ber": self.target_ber,
-            "ebn0_needed_db": self.needs_db(self.curve),
-            "baseline_ebn0_needed_db": self.needs_db(self.baseline),
+            f"{self.curve.level}_needed_db": self.needs_db(self.curve),
+            f"baseline_{self.curve.level}_needed_db": self.needs_db(self.baseline),
             "gain_db": gain and gain.value_db,
             "gain_low_db": gain and gain.low_db,
             "gain_high_db": gain and gain.high_db,
+            "warnings": self.warnings,
         }
 
     def sentence(self) -> str:
@@ -71,7 +82,9 @@ class Comparison:
         verb = "gains" if self.gain.value_db >= 0 else "loses"
         size = f"{abs(self.gain.value_db):.1f} dB {'over' if verb == 'gains' else 'to'} {self.baseline_name}"
         of_gain = "" if verb == "gains" else " of the gain"
-        return f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()})."
+        return (
+            f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()}). {self.caution()}".strip()
+        )
 
 
 def gain_sentences(results: Results) -> list[str]:

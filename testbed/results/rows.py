@@ -1,14 +1,18 @@
 """Result rows: one for each point, waveform, detector and iteration."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.campaign import Point
+from testbed.campaign import Campaign, Point, points
+from testbed.campaign.caveats import Caveat, distinct, texts_for
+from testbed.campaign.plan import campaign_caveats
+from testbed.campaign.transmission import format_for, set_levels
 from testbed.results.intervals import error_rate_interval
 from testbed.results.tally import Curve, Tally, Units
 
@@ -29,6 +33,11 @@ class Results:
     _units: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
 
 
+def warnings_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The rows' warnings. Of those that differ only in their numbers, the first."""
+    return distinct(text for row in rows for text in row.get("warnings", ()))
+
+
 def decibels(numerator: float, denominator: float) -> float | None:
     """None where nothing was measured."""
     if not numerator > 0:
@@ -36,22 +45,46 @@ def decibels(numerator: float, denominator: float) -> float | None:
     return 10 * math.log10(numerator / denominator) if denominator > 0 else math.inf
 
 
-def tabulate(counted: Sequence[tuple[Point, Tally, float | None]]) -> tuple[list[Row], dict[str, NDArray[Any]]]:
-    """The rows of each point, given its Eb/N0 as set, and the table of units from which gains are resampled."""
+def tabulate(counted: Sequence[tuple[Point, Tally, bool]]) -> tuple[list[Row], dict[str, NDArray[Any]]]:
+    """The rows of each point, and the table of units from which gains are resampled.
+
+    A point comes with its counts, and with whether the campaign's Eb/N0 or SNR was put into effect.
+    """
     rows: list[Row] = []
     tables = []
-    for point, tally, ebn0_db in counted:
-        units = _coarsest(tally)
+    for point, tally, level_was_set in counted:
+        units, caveats = _coarsest(tally), [*campaign_caveats(point.campaign), *tally.caveats]
+        levels = set_levels(point.campaign) if level_was_set else {}
         for curve in tally.curves():
             count = len(units.rounds)
             bits = units.rounds * tally.form.payload_bits
             tables.append([np.full(count, len(rows)), np.arange(count), units.bit_errors[:, *curve.at], bits])
-            rows.append(_row(point, tally, curve, ebn0_db))
+            rows.append(_row(point, tally, curve, levels, caveats))
     columns = ("result", "unit", "bit_errors", "bits")
     return rows, {name: np.concatenate(parts) for name, parts in zip(columns, zip(*tables, strict=True), strict=True)}
 
 
-def _row(point: Point, tally: Tally, curve: Curve, ebn0_db: float | None) -> Row:
+def completed(rows: Sequence[Row], campaign: Campaign) -> list[Row]:
+    """Rows that were stored with no SNR and no warnings, with as much of those as follows from their campaign."""
+    campaigns = {spelling(point.values): point.campaign for point in points(campaign)}
+    whole = []
+    for row in rows:
+        own = campaigns[spelling(row["point"])]
+        ratio_db = 10 * math.log10(format_for(own).bit_energy(1))
+        set_db, measured_db = (None if row[k] is None else row[k] - ratio_db for k in ("ebn0_db", "ebn0_measured_db"))
+        levels = {"snr_db": measured_db if set_db is None else set_db, "snr_measured_db": measured_db}
+        whole.append(row | levels | {"model": None, "warnings": texts_for(campaign_caveats(own), row["waveform"])})
+    return whole
+
+
+def spelling(values: Mapping[str, Any]) -> str:
+    """The same for a point's values before and after they were stored."""
+    return json.dumps(values, default=str)
+
+
+def _row(
+    point: Point, tally: Tally, curve: Curve, levels: Mapping[str, float | None], caveats: Sequence[Caveat]
+) -> Row:
     form, frames, draws = tally.form, tally.frames, tally.units["draw"]
     size, turn = form.payload_bits, curve.at[0]
     bit_errors, frame_errors = int(draws.bit_errors[:, *curve.at].sum()), int(tally.frame_errors[curve.at])
@@ -59,6 +92,7 @@ def _row(point: Point, tally: Tally, curve: Curve, ebn0_db: float | None) -> Row
     ber_low, ber_high = _interval(tally, "bit_errors", curve, size, max(_UNSEEN_SHARE * size, 1))
     fer_low, fer_high = _interval(tally, "frame_errors", curve, 1, 1)
     measured_db = decibels(form.bit_energy(tally.signal), tally.noise)
+    ebn0_db, snr_measured_db = levels.get("ebn0_db"), decibels(tally.signal, tally.noise)
     slot_s = form.spec.slot_samples / point.campaign.radio.bandwidth_hz
     return {
         "point": point.values,
@@ -85,6 +119,10 @@ def _row(point: Point, tally: Tally, curve: Curve, ebn0_db: float | None) -> Row
         "sinr_db": decibels(tally.signal, tally.noise + tally.distortion),
         "throughput_bps": _share((frames - frame_errors) * size, frames * slot_s),
         "noise_added": point.campaign.channel.ebn0_by == "noise" and ebn0_db is not None,
+        "snr_db": snr_measured_db if ebn0_db is None else levels["snr_db"],
+        "snr_measured_db": snr_measured_db,
+        "model": tally.model,
+        "warnings": texts_for(caveats, curve.waveform),
     }
 
 

@@ -9,6 +9,7 @@ from dsp.arrays import Integers
 from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.schedule import Schedule, Status
+from testbed.campaign.caveats import Caveat
 from testbed.results.frames import FrameResults
 
 MAX_UNITS = 512  # more are pooled, which keeps them independent
@@ -48,14 +49,16 @@ class Tally:
     """`units` holds the counts by fading draw and, where those may depend on each other, by "capture" and by "slot",
     the place in a burst whose fading repeats."""
 
-    def __init__(self, form: FrameFormat, receivers: Sequence[ReceiverSettings]) -> None:
+    def __init__(self, form: FrameFormat, receivers: Sequence[ReceiverSettings], model: str | None = None) -> None:
         self.form, self.receivers = form, receivers
+        self.model = model  # of a simulation
         waveforms = len(form.spec.waveforms)
         self._shape = (waveforms, len(receivers), receivers[0].iterations)
         self.units = {"draw": Units(self._shape)}
         self.lost, self.cut = np.zeros(waveforms, np.int64), np.zeros(waveforms, np.int64)
         self.signal = self.noise = self.distortion = 0.0  # sums over the frames
         self.captures_excluded = 0
+        self.caveats: list[Caveat] = []  # beyond those of the campaign: what the samples or the simulator showed
         self._blocks = 0
 
     @property

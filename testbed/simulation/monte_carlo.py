@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.campaign import Campaign
+from testbed.campaign import Campaign, Point
 from testbed.campaign.keys import with_values
 from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
 from testbed.campaign.overrides import Overrides
@@ -16,6 +16,7 @@ from testbed.offline.frames import Progress
 from testbed.results.rows import Results, tabulate
 from testbed.results.tally import Tally
 from testbed.simulation.models import CellOutcome, Receivers, SampleOutcome, simulate_cells, simulate_samples
+from testbed.simulation.validity import cells_hold, model_caveats
 from testbed.transceiver.waveform import Seed
 from testbed.workers import ordered_map
 
@@ -43,11 +44,8 @@ def simulate(
     campaign = _noise_on_the_link(campaign_or_demonstration(campaign, overrides))
     planned = conditions(campaign)
     check(planned)
-    links = [_link(condition) for condition in planned]
-    tallies = [
-        [Tally(format_for(link), receivers(p.campaign)) for p in each.points]
-        for each, link in zip(planned, links, strict=True)
-    ]
+    links = _with_models([_link(condition) for condition in planned])
+    tallies = [[_tally(link, p) for p in each.points] for each, link in zip(planned, links, strict=True)]
     ended: set[tuple[int, int]] = set()
     total, done = campaign.repetitions * sum(link.frames for link in links), 0
 
@@ -82,7 +80,7 @@ def simulate(
             progress(done, total, describe(planned[task.visit[0]].values))
 
     counted = [
-        (point, tally, point.campaign.channel.ebn0_db)
+        (point, tally, True)
         for condition, own in zip(planned, tallies, strict=True)
         for point, tally in zip(condition.points, own, strict=True)
     ]
@@ -111,16 +109,28 @@ def _noise_on_the_link(campaign: Campaign) -> Campaign:
 
 
 def _link(condition: Condition) -> Campaign:
-    """The condition on the loopback, with its model chosen."""
+    """The condition on the loopback."""
     campaign = condition.campaign
-    if campaign.channel.ebn0_db is None:
+    if campaign.channel.level_db is None:
         raise InputError(
-            "A simulation needs channel.ebn0_db, which a radio's campaign leaves unset. Give it with --set."
+            "A simulation needs channel.ebn0_db or channel.snr_db, which a radio's campaign leaves unset. "
+            "Give one with --set."
         )
-    impaired, model = campaign.impairments.faults().any, campaign.simulate.model
-    if model == "cells" and impaired:
+    if campaign.simulate.model == "cells" and campaign.impairments.faults().any:
         raise InputError('simulate.model = "cells" has no samples for [impairments] to act on. Use "samples".')
-    values = {"simulate.model": ("samples" if impaired else "cells") if model == "auto" else model}
     if campaign.radio.is_loopback:
-        return with_values(campaign, values | {"radio.profile": None})
-    return with_values(campaign, values | _ON_THE_LOOPBACK | {"radio.uri": "loopback"})
+        return with_values(campaign, {"radio.profile": None})
+    return with_values(campaign, _ON_THE_LOOPBACK | {"radio.uri": "loopback"})
+
+
+def _with_models(links: list[Campaign]) -> list[Campaign]:
+    """One model stands for "auto" at all points, so that no curve changes its model on the way."""
+    holds = all(cells_hold(link) for link in links if link.simulate.model == "auto")
+    chosen = {"simulate.model": "cells" if holds else "samples"}
+    return [with_values(link, chosen) if link.simulate.model == "auto" else link for link in links]
+
+
+def _tally(link: Campaign, point: Point) -> Tally:
+    tally = Tally(format_for(link), receivers(point.campaign), link.simulate.model)
+    tally.caveats += model_caveats(link)
+    return tally

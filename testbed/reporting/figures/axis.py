@@ -15,6 +15,7 @@ from testbed.reporting.formatting import number, prefixed, setting, unit_of
 
 _TITLES = {
     "ebn0_db": "Measured Eb/N0",
+    "snr_db": "Measured SNR",
     "channel.speed_kmh": "Speed",
     "channel.doppler_hz": "Largest Doppler shift",
     "channel.delay_spread_s": "Delay spread",
@@ -25,6 +26,7 @@ _TITLES = {
     "impairments.clock_ppm": "Clock offset",
     "radio.carrier_hz": "Carrier",
 }
+_LEVELS = ("ebn0_db", "snr_db")
 _MOST_NAMES = 16
 _CHARACTERS_ACROSS = 44
 _SLANTED: dict[str, Any] = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
@@ -44,7 +46,8 @@ class Axis:
     @classmethod
     def of(cls, curves: Sequence[Curve]) -> "Axis":
         places = [place for curve in curves for row in curve.rows if (place := curve.place(row)) is not None]
-        key = "ebn0_db" if not curves or curves[0].against_ebn0 else str(curves[0].key)
+        first = curves[0] if curves else Curve("", [])
+        key = f"{first.level}_db" if first.against_ebn0 else str(first.key)
         name = _TITLES.get(key, key.rpartition("_")[0] if unit_of(key) else key)
         # One place alone is named too, which lets its curves stand side by side.
         if not all(isinstance(place, int | float) and place != -math.inf for place in places) or len(set(places)) == 1:
@@ -52,14 +55,14 @@ class Axis:
         finite = [place for place in places if math.isfinite(place)]
         divisor, unit = prefixed(max(map(abs, finite), default=0), unit_of(key))
         low, high = min(finite, default=math.inf) / divisor, max(finite, default=math.inf) / divisor
-        whole = high - low > 2 if key == "ebn0_db" else all(isinstance(place, int) for place in finite)
+        whole = high - low > 2 if key in _LEVELS else all(isinstance(place, int) for place in finite)
         label = f"{name} ({unit})" if unit else name
         return cls(label, key, [], divisor, low, high, len(finite) < len(places), whole)
 
     @property
     def step(self) -> float:
         """The distance from the last number to infinity, and the scale of the margins."""
-        return max((self.high - self.low) / 5, 1 if self.key == "ebn0_db" else 0) or 1
+        return max((self.high - self.low) / 5, 1 if self.key in _LEVELS else 0) or 1
 
     def position(self, place: Any) -> float:
         if self.names:
@@ -101,4 +104,4 @@ class Axis:
 
 
 def _name(key: str, place: Any) -> str:
-    return f"{number(place)} dB" if key == "ebn0_db" else setting(key, place)
+    return f"{number(place)} dB" if key in _LEVELS else setting(key, place)

@@ -24,6 +24,7 @@ _MARKERS = "osDP*hd8p"  # Triangles and crosses have meanings of their own.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LEFT_IN, _BOTTOM_IN, _TOP_IN, _LEGEND_LINE_IN = 0.58, 0.43, 0.08, 0.142
 _LEGEND_CHARACTERS = 62
+_NOTE_CHARACTERS, _NOTE_LINE_IN = 84, 0.108
 _STYLE: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Both come with matplotlib. The first is like Times.
     "font.size": 9,
@@ -106,6 +107,19 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
     add_room_below(figure, lines * _LEGEND_LINE_IN + 0.05)
     figure.legend([handle for handle, _ in entries], labels, loc="lower center", ncols=columns, borderaxespad=0.1)
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> None:
+    """Sentences at the very bottom, below a legend if there is one. The figure grows to hold them."""
+    if not notes:
+        return
+    text = "\n".join(textwrap.fill(note, _NOTE_CHARACTERS, max_lines=5, placeholder="…") for note in notes)
+    room_in, old_in = (text.count("\n") + 1) * _NOTE_LINE_IN + 0.05, figure.get_figheight()
+    add_room_below(figure, room_in)
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, room_in / (old_in + room_in), 1, old_in / (old_in + room_in)))
+    place = (0.02, 0.03 / figure.get_figheight())
+    figure.text(*place, text, fontsize=6.5, linespacing=1.2, color="0.2", verticalalignment="bottom")
 
 
 def draw_intervals(axes: Axes, x: ArrayLike, lows: ArrayLike, highs: ArrayLike, colour: Any) -> None:

@@ -16,6 +16,7 @@ from testbed.reporting.curves import Curve, curves_of
 from testbed.reporting.figures.axis import Axis
 from testbed.reporting.figures.canvas import (
     add_legend,
+    add_notes,
     decades,
     draw_intervals,
     line_style,
@@ -23,6 +24,7 @@ from testbed.reporting.figures.canvas import (
     paper_style,
     rendered,
 )
+from testbed.reporting.figures.notes import Notes
 from testbed.reporting.formatting import counted, prefixed
 from testbed.results.rows import Results, Row
 
@@ -35,6 +37,8 @@ _LINE: dict[str, Any] = {"marker": ""}
 _POINT: dict[str, Any] = {"linestyle": ""}
 _BOUND: dict[str, Any] = {"marker": "v", "linestyle": ""}
 _LOST: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 4.5}
+
+_WARNED: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 8, "fillstyle": "none", "color": "0.45"}
 
 
 def write_ber_figure(results: Results, path: Path) -> Path:
@@ -54,6 +58,7 @@ def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: 
     every = [row for rows in drawn for row in rows]
     divisor = _scale(axes, every, measure)
     entries: list[tuple[Artist, str]] = []
+    notes = Notes(shown)
     for curve, rows in zip(shown, drawn, strict=True):
         index = labels.index(curve.label)
         style = line_style(index)
@@ -61,11 +66,13 @@ def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: 
             style |= {"markerfacecolor": "white", "linewidth": 0.6, "linestyle": (0, (1, 2.5)), "zorder": 1.9}
         aside = (index - (len(labels) - 1) / 2) * min(0.1, 0.7 / len(labels)) if axis.names else 0
         _draw(axes, axis, curve, rows, measure, divisor, aside, style)
-        entries.append((Line2D([], [], **style), curve.marked_label))
+        entries.append((Line2D([], [], **style), curve.marked_label + notes.marks(curve)))
     if any(_is_bound(row, measure) for row in every):
         entries.append((Line2D([], [], color="0.3", markersize=4.5, **_BOUND), "no errors: upper bound"))
     if any(map(_is_lost, every)):
         entries.append((Line2D([], [], color="0.3", **_LOST), "every frame lost"))
+    if any(row.get("warnings") for row in every):
+        entries.append((Line2D([], [], **_WARNED), "point with a warning"))
     if hidden := max((len(curve.rows) - len(rows) for curve, rows in zip(shown, drawn, strict=True)), default=0):
         entries.append((Line2D([], [], linestyle=""), f"not drawn: {counted(hidden, 'point')} with no frames"))
     if len(curves) > len(shown):
@@ -76,6 +83,7 @@ def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: 
     if x_label:
         axes.set_xlabel(x_label)
     add_legend(figure, entries)
+    add_notes(figure, notes.lines())
     return figure
 
 
@@ -113,6 +121,8 @@ def _draw(
     axes.plot(x, np.where(joined, y, np.nan), **style | _LINE)
     axes.plot(x[~bound & ~lost], y[~bound & ~lost], **style | _POINT)
     axes.plot(x[lost], y[lost], color=style["color"], **_LOST)
+    if warned := [at for at, row in enumerate(rows) if row.get("warnings")]:
+        axes.plot(x[warned], [rows[at][f"{measure}_high"] if bound[at] else y[at] for at in warned], **_WARNED)
     if measure != "throughput_bps":
         low, high = (np.array([row[f"{measure}_{end}"] for row in rows]) for end in ("low", "high"))
         draw_intervals(axes, x[~bound], low[~bound], high[~bound], style["color"])

@@ -8,9 +8,10 @@ from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
 
 from testbed.reporting.curves import Curve
-from testbed.reporting.figures.canvas import add_legend, draw_intervals, line_style, panels, paper_style
+from testbed.reporting.figures.canvas import add_legend, add_notes, draw_intervals, line_style, panels, paper_style
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.error_rates import MOST_CURVES, curve_figure
+from testbed.reporting.figures.notes import Notes
 from testbed.reporting.formatting import rate, settings
 from testbed.reporting.gains import Comparison, compare
 from testbed.reporting.inputs.sources import Source
@@ -39,6 +40,7 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
     figure, (axes,) = panels()
     entries: list[tuple[Artist, str]] = []
     rows, last = [], 1
+    notes = Notes([curve for each in gains for curve in (each.curve, each.baseline)])
     for index, final in enumerate(gains):
         curves = [replace(final.curve, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
         steps = [compare(results, curve, final.baseline, final.target_ber) for curve in curves]
@@ -49,11 +51,13 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
         values, lows, highs = zip(*found, strict=True)
         (line,) = axes.plot(x, values, **line_style(index))
         draw_intervals(axes, x, lows, highs, line.get_color())
-        entries.append((line, f"{final.curve.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"))
+        label = f"{final.curve.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"
+        entries.append((line, label + notes.marks(final.curve, final.baseline)))
     axes.axhline(0, color="0.4", linewidth=0.6)
     axes.set(xlabel="Iteration", ylabel="Gain (dB)", xlim=(0.6, last + 0.4))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     add_legend(figure, entries)
+    add_notes(figure, notes.lines())
     caption = (
         "Each iteration against OFDM's last, with 95 % intervals. One that does not reach the BER is left out, and "
         "an interval that the sweep does not bound runs off the edge."
@@ -76,7 +80,7 @@ def _ber_chart(source: Source) -> Chart | None:
     ]
     rows = [
         {"curve": curve.marked_label, "point": values}
-        | {k: row[k] for k in ("iteration", "ber", "ber_low", "ber_high")}
+        | {k: row[k] for k in ("iteration", "ber", "ber_low", "ber_high", "warnings")}
         for curve in drawn
         for row in curve.rows
     ]

@@ -1,6 +1,5 @@
 """The one capture that a report looks into, and the receiver's inner workings on it."""
 
-import json
 import math
 from dataclasses import dataclass
 
@@ -9,12 +8,14 @@ import numpy as np
 from captures import Capture, Decoding, Store
 from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Point, points
+from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
 from testbed.reporting.formatting import settings
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import whole_captures
+from testbed.results.rows import spelling
 from testbed.workers import on_one_thread
 
 _AS_GOOD_DB = 1.0
@@ -31,7 +32,7 @@ class Example:
     def place(self) -> str:
         """The capture, for a caption."""
         clean = self.point.campaign.channel.ebn0_by == "noise"
-        values = {key: value for key, value in self.point.values.items() if not (clean and key == "channel.ebn0_db")}
+        values = {key: value for key, value in self.point.values.items() if not (clean and key in LEVEL_KEYS)}
         facts = ", ".join(filter(None, (settings(values), "before noise is added" * clean)))
         return f"capture {self.capture.index}" + f" ({facts})" * bool(facts)
 
@@ -41,8 +42,8 @@ def best_point(source: Source) -> Point | None:
     if source.campaign is None:
         return None
     grid = points(source.campaign)
-    levels = {_spelling(row["point"]): row["ebn0_measured_db"] for row in source.results.rows}
-    measured = [(level, point) for point in grid if (level := levels.get(_spelling(point.values))) is not None]
+    levels = {spelling(row["point"]): row["ebn0_measured_db"] for row in source.results.rows}
+    measured = [(level, point) for point in grid if (level := levels.get(spelling(point.values))) is not None]
     measured = [entry for entry in measured if math.isfinite(entry[0])] or measured
     highest = max((level for level, _ in measured), default=0)
     return [grid[0], *(point for level, point in measured if level >= highest - _AS_GOOD_DB)][-1]
@@ -78,8 +79,3 @@ def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tup
         for at in np.flatnonzero(batch["status"] == "found")[:1]:
             return store.capture(int(batch["capture"][at])), float(batch["start"][at])
     return None
-
-
-def _spelling(values: dict[str, object]) -> str:
-    """The same for a point's values before and after they were stored."""
-    return json.dumps(values, default=str)

@@ -5,12 +5,11 @@ import statistics
 from dataclasses import replace
 
 from testbed.campaign import Campaign, load_campaign, to_dict
+from testbed.campaign.keys import with_values
 from testbed.offline.frames import Progress
-from testbed.reporting.curves import LEVEL_KEYS, Curve, curves_of
+from testbed.reporting.curves import GAIN_KEYS, LEVEL_KEYS, Curve, curves_of
 from testbed.reporting.inputs.sources import Source
 from testbed.simulation.monte_carlo import simulate
-
-_EBN0_KEY = LEVEL_KEYS[0]
 
 
 def simulated_curves(source: Source, workers: int | None, progress: Progress | None) -> list[Curve]:
@@ -32,13 +31,16 @@ def simulated_curves(source: Source, workers: int | None, progress: Progress | N
 def _at_its_levels(campaign: Campaign, curves: list[Curve]) -> Campaign | None:
     """Where gains made the Eb/N0, the simulation takes it as measured."""
     rows = [row for curve in curves for row in curve.rows]
-    if all(row["ebn0_db"] is not None for row in rows) and not set(LEVEL_KEYS[1:]) & set(campaign.sweep):
+    if all(row["ebn0_db"] is not None for row in rows) and not set(GAIN_KEYS) & set(campaign.sweep):
         return campaign
-    levels = sorted({round(row["ebn0_measured_db"], 1) for row in rows if row["ebn0_measured_db"] is not None})
+    measured = [row[f"{curves[0].level}_measured_db"] for row in rows]
+    levels = sorted({round(level, 1) for level in measured if level is not None})
     if not levels:
         return None
     if not curves[0].against_ebn0 or curves[0].key is None:
         levels = [statistics.median_low(levels)]
     sweep = {key: values for key, values in to_dict(campaign)["sweep"].items() if key not in LEVEL_KEYS}
-    sweep[_EBN0_KEY] = list(dict.fromkeys(level if level < 300 else math.inf for level in levels))
-    return load_campaign(to_dict(campaign) | {"sweep": sweep})
+    sweep[f"channel.{curves[0].level}_db"] = list(dict.fromkeys(level if level < 300 else math.inf for level in levels))
+    return load_campaign(
+        to_dict(with_values(campaign, {"channel.ebn0_db": None, "channel.snr_db": None})) | {"sweep": sweep}
+    )

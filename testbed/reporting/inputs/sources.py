@@ -15,7 +15,7 @@ from testbed.reporting.curves import Curve, curves_of
 from testbed.reporting.formatting import printable
 from testbed.reporting.inputs.survey import Survey, survey
 from testbed.results.choosing import find_decoding
-from testbed.results.rows import Results
+from testbed.results.rows import Results, completed
 
 logger = logging.getLogger(__name__)
 
@@ -64,7 +64,10 @@ class Source:
     def results(self) -> Results:
         if self.decoding is None or "rows" not in self.decoding.metadata:
             return Results([])
-        return Results(self.decoding.metadata["rows"], _units=self.decoding.table("units"))
+        rows = self.decoding.metadata["rows"]
+        if self.campaign and any("warnings" not in row for row in rows):
+            rows = completed(rows, self.campaign)
+        return Results(rows, _units=self.decoding.table("units"))
 
     @functools.cached_property
     def curves(self) -> list[Curve]:

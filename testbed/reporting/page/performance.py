@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+from testbed.campaign.caveats import keys_named
 from testbed.reporting.curves import Curve
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.error_rates import MOST_CURVES, Measure, curve_figure
@@ -61,7 +62,7 @@ def _groups(curves: Sequence[Curve]) -> Iterator[Sequence[Curve]]:
     """Curves that can share a figure."""
     by_axis: dict[str | None, list[Curve]] = {}
     for curve in curves:
-        by_axis.setdefault(None if curve.against_ebn0 else curve.key, []).append(curve)
+        by_axis.setdefault(curve.level if curve.against_ebn0 else curve.key, []).append(curve)
     for own in by_axis.values():
         yield from (own[first : first + MOST_CURVES] for first in range(0, len(own), MOST_CURVES))
 
@@ -100,10 +101,12 @@ def _numbers(curves: Sequence[Curve], measure: Measure) -> Iterator[Row]:
     columns += (measure, f"{measure}_low", f"{measure}_high") if columns else (measure,)
     for curve, row in _points(curves):
         names = ("point", "ebn0_db", "ebn0_measured_db", "frames", "frames_lost", *columns)
+        names += ("snr_db", "snr_measured_db", "model", "warnings")
         yield {"curve": curve.marked_label} | {name: row[name] for name in names}
 
 
 def _gains_table(gains: Sequence[Comparison]) -> Table:
+    warned = any(each.warnings for each in gains)
     lines = [
         (
             each.curve.marked_label,
@@ -111,6 +114,7 @@ def _gains_table(gains: Sequence[Comparison]) -> Table:
             rate(each.target_ber),
             *(number(each.needs_db(curve), ".2f") for curve in (each.curve, each.baseline)),
             *((f"{each.gain.value_db:.2f}", each.interval()) if each.gain else ("not reached", each.shortfall())),
+            *[each.caution()] * warned,
         )
         for each in gains[:MOST_ROWS]
     ]
@@ -119,12 +123,20 @@ def _gains_table(gains: Sequence[Comparison]) -> Table:
         "Each curve's crossing is interpolated between two points with errors, never extrapolated. The interval "
         "resamples independent fading draws or captures, both waveforms together."
     )
-    return Table("Gain over OFDM", headers, lines, len(gains), caption, "gains", [each.row() for each in gains])
+    return Table(
+        "Gain over OFDM",
+        (*headers, *["Warning"] * warned),
+        lines,
+        len(gains),
+        caption,
+        "gains",
+        [each.row() for each in gains],
+    )
 
 
 def _rows_table(sources: Sequence[Source], curves: Sequence[Curve]) -> Table:
     shown = list(itertools.islice(_points(curves), MOST_ROWS))
-    lost = any(row["frames_lost"] for _, row in shown)
+    lost, warned = (any(row[name] for _, row in shown) for name in ("frames_lost", "warnings"))
     lines = [
         (
             curve.marked_label,
@@ -135,6 +147,7 @@ def _rows_table(sources: Sequence[Source], curves: Sequence[Curve]) -> Table:
             _interval(row),
             *[number(row["ber_found"], ".2e")] * lost,
             number(None) if row["throughput_bps"] is None else quantity(row["throughput_bps"], "bit/s", 3),
+            *[", ".join(keys_named(row["warnings"]))] * warned,
         )
         for curve, row in shown
     ]
@@ -143,7 +156,7 @@ def _rows_table(sources: Sequence[Source], curves: Sequence[Curve]) -> Table:
         for source in sources
         for row in source.results.rows
     )
-    headers = (*_HEADERS, "95 % interval", *["BER of found"] * lost, "Throughput")
+    headers = (*_HEADERS, "95 % interval", *["BER of found"] * lost, "Throughput", *["Warning about"] * warned)
     caption, total = "Last iterations. The CSV file has every iteration.", sum(len(curve.rows) for curve in curves)
     return Table("Counts at each point", headers, lines, total, caption, "rows", rows, folded=total > 16)
 

@@ -11,6 +11,7 @@ from testbed.reporting.formatting import counted, printable, quantity, setting, 
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import Seen
 from testbed.reporting.page.blocks import Section, facts_table
+from testbed.results.rows import warnings_of
 
 _RADIOS = {
     "loopback": "Simulated. No radio was used: the samples were computed on the loopback",
@@ -44,8 +45,10 @@ def channel_statement(source: Source) -> str:
 
 
 def warn_of_gaps(source: Source) -> None:
-    """Say so where the numbers rest on less than the whole campaign."""
+    """Say so where the numbers carry a warning, or rest on less than the whole campaign."""
     location, store, decoding = source.given.location, source.store, source.decoding
+    for text in warnings_of(source.results.rows):
+        source.warn(f"{source.tag}: {text}" if source.tag else text)
     if damaged := source.survey.damaged:
         source.warn(f"{location}: the records of {counted(damaged, 'capture')} are damaged. `otfs verify` lists them.")
     if decoding and (skipped := decoding.metadata.get("damaged")):

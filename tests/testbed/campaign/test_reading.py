@@ -96,7 +96,7 @@ def test_paths_are_tables_like_any_other(load, refusal):
         ("[radio]\n\ncarier_hz = 1", 3, "nearest known one is radio.carrier_hz"),
         ("\n[Radoi]\nuri = 'loopback'", 2, "nearest known one is [radio]"),
         ("[radio]\nseed = 2", 2, "seed, which goes above the first table"),
-        ("[channel]\nsnr_db = 2", 2, "channel.ebn0_db"),
+        ("[channel]\nsnr = 2", 2, "channel.snr_db"),
         ("[metadata]\nx = '''\nframes = 1\n'''\ny = [\n[1],\n]\n[Frame]\nSymbols = 1", 9, "frame.symbols = 1 must"),
         ("\nradio = {carrier_hz = -1}", 2, "radio.carrier_hz = -1"),
         ("frames = true", 1, "frames = true must be a number"),

@@ -1,0 +1,34 @@
+"""What a figure of result rows says under its legend: the simulator's model, and the rows' warnings."""
+
+from collections.abc import Sequence
+
+from testbed.campaign.caveats import keys_named, wording
+from testbed.reporting.curves import Curve
+from testbed.reporting.formatting import counted, printable
+from testbed.results.rows import warnings_of
+
+_MOST_WARNINGS = 4
+_MODELS = {"cells": "one gain a cell, no interference between cells", "samples": "the link sample by sample"}
+
+
+class Notes:
+    """The warnings are numbered, and a curve's label carries the numbers of its own."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self._warnings = warnings_of(row for curve in curves for row in curve.rows)
+        self._models = list(dict.fromkeys(model for curve in curves for model in curve.models))
+
+    def marks(self, *curves: Curve) -> str:
+        """What follows the label of a line that was made from these curves."""
+        own = {wording(text) for curve in curves for text in warnings_of(curve.rows)}
+        marks = [str(number) for number, text in enumerate(self._warnings, 1) if wording(text) in own]
+        marks += curves[0].models if len(self._models) > 1 else []
+        return f" [{', '.join(marks)}]" if marks else ""
+
+    def lines(self) -> list[str]:
+        lines = [f'Simulation model "{model}": {_MODELS[model]}.' for model in self._models]
+        shown, rest = self._warnings[:_MOST_WARNINGS], self._warnings[_MOST_WARNINGS:]
+        lines += [f"Warning [{number}]: {printable(text)}" for number, text in enumerate(shown, 1)]
+        if rest:
+            lines.append(f"The rows hold {counted(len(rest), 'more warning')}, about {', '.join(keys_named(rest))}.")
+        return lines
