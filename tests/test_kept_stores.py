@@ -12,7 +12,7 @@ from captures import Store, list_decodings, read_decoding
 from testbed.campaign.transmission import burst_for
 
 
-@pytest.fixture(params=["format-1.zarr"])
+@pytest.fixture(params=["format-1.zarr", "format-1-payload-sets.zarr"])
 def kept(request, tmp_path):
     return shutil.copytree(Path(__file__).with_name("kept") / request.param, tmp_path / request.param)
 

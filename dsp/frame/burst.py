@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Bits, Complex
+from dsp.arrays import Bits, Complex, Integers
 from dsp.coding import crc32, encode
 from dsp.constellation import map_bits
 from dsp.frame.format import FrameFormat, frame_format, permute
@@ -13,6 +13,9 @@ from dsp.frame.generator import seeded_bits
 from dsp.frame.spec import FrameSpec
 from dsp.ofdm import modulate
 from dsp.preamble import CARRIERS, legacy_preamble
+
+SET_BITS = 32  # of a payload set's number
+_MARKED_BITS = 256  # at the start of each payload, which carry that number
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,30 @@ class Burst:
     format: FrameFormat
     payloads: Bits  # [slots, payload_bits]
     samples: Complex
+    payload_set: int = 0
+
+
+def set_bit_places(form: FrameFormat, slots: Integers) -> Integers:
+    """[slots, marked bits]: which bit of the set's number each of a payload's first bits carries."""
+    marked = min(_MARKED_BITS, form.payload_bits)
+    return (slots[:, None] * marked + np.arange(marked)) % SET_BITS
+
+
+def payloads_of_set(form: FrameFormat, payload_set: int, slots: Integers) -> Bits:
+    """The payloads [slots, bits] of these frames of a burst.
+
+    Each begins with set 0's bits, inverted where the set's number has a one. So bare samples tell their own set.
+    """
+
+    def stream(label: str, count: int) -> Bits:
+        return np.stack([seeded_bits(form.spec.seed, f"{label}/{slot}", count) for slot in slots.tolist()])
+
+    if not payload_set:
+        return stream("payload", form.payload_bits)
+    payloads, places = stream(f"payload/{payload_set}", form.payload_bits), set_bit_places(form, slots)
+    number = np.unpackbits(np.frombuffer(payload_set.to_bytes(SET_BITS // 8), np.uint8))
+    payloads[:, : places.shape[1]] = stream("payload", places.shape[1]) ^ number[places]
+    return payloads
 
 
 def encode_frames(form: FrameFormat, payloads: Bits) -> Complex:
@@ -32,9 +59,9 @@ def encode_frames(form: FrameFormat, payloads: Bits) -> Complex:
 
 
 @functools.lru_cache(maxsize=4)
-def build_burst(spec: FrameSpec) -> Burst:
+def build_burst(spec: FrameSpec, payload_set: int = 0) -> Burst:
     form = frame_format(spec)
-    payloads = np.stack([seeded_bits(spec.seed, f"payload/{slot}", form.payload_bits) for slot in range(spec.slots)])
+    payloads = payloads_of_set(form, payload_set, np.arange(spec.slots))
     symbols = encode_frames(form, payloads)
     slots = np.zeros((spec.slots, spec.slot_samples), np.complex64)
     for turn, waveform in enumerate(spec.waveforms):
@@ -49,4 +76,4 @@ def build_burst(spec: FrameSpec) -> Burst:
         slots[:, 320 : spec.preamble_samples] = amplitude * modulate(form.identities[:, None], CARRIERS, 64, 16)
     samples = slots.ravel()
     samples.flags.writeable = payloads.flags.writeable = False
-    return Burst(form, payloads, samples)
+    return Burst(form, payloads, samples, payload_set)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsp.frame import FrameFormat
-from dsp.frame.generator import seeded_permutation
+from dsp.frame.burst import SET_BITS
+from dsp.frame.generator import seeded_bits, seeded_permutation
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.subspace import DOPPLER_MARGIN, channel_subspace
 from testbed.campaign import Campaign, Point, points
@@ -65,6 +66,21 @@ def visits(campaign: Campaign, planned: list[Condition]) -> list[tuple[Condition
             else range(len(planned))
         )
     ]
+
+
+def payload_set(seed: int, visit: tuple[int, int], capture: int, first: tuple[int, int]) -> int:
+    """The payloads of a visit's capture: set 0 in the campaign's very first, and a set drawn from the seed in others.
+
+    A visit is a condition's index and a repetition.
+    """
+    if (visit, capture) == (first, 0):
+        return 0
+    return int.from_bytes(np.packbits(seeded_bits(seed, f"set/{visit[0]}/{visit[1]}/{capture}", SET_BITS)).tobytes())
+
+
+def first_visit(campaign: Campaign, planned: list[Condition]) -> tuple[int, int]:
+    condition, repetition = visits(campaign.model_copy(update={"repetitions": 1}), planned)[0]
+    return condition.index, repetition
 
 
 def receivers(campaign: Campaign) -> tuple[ReceiverSettings, ...]:

@@ -46,8 +46,8 @@ def format_for(campaign: Campaign) -> FrameFormat:
         raise InputError(f"[frame]: {error}.") from error
 
 
-def burst_for(campaign: Campaign) -> Burst:
-    return build_burst(format_for(campaign).spec)
+def burst_for(campaign: Campaign, payload_set: int = 0) -> Burst:
+    return build_burst(format_for(campaign).spec, payload_set)
 
 
 def channel_profile(campaign: Campaign) -> Profile:

@@ -9,7 +9,7 @@ import calibration
 from captures import CapturesError, DamageError, Store, StoreWriter
 from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
-from testbed.campaign.plan import Condition, visits
+from testbed.campaign.plan import Condition, first_visit, visits
 from testbed.errors import InputError
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
@@ -85,12 +85,13 @@ def capture(
             writer.add_event(
                 {"event": "start", "captures": ledger.captures, "uris": [tx_uri, rx_uri], "versions": versions()}
             )
+            first = first_visit(campaign, planned)
             total = campaign.repetitions * sum(each.campaign.frames for each in planned)
             done = total - sum(each.campaign.frames for each, _ in due)
             try:
                 for condition, repetition in due:
                     station = Station.tuned(radio, condition.campaign, profile, sends=sends)
-                    for status in visit(station, writer, ledger, condition, repetition, decodes=decodes):
+                    for status in visit(station, writer, ledger, condition, repetition, first=first, decodes=decodes):
                         if progress:
                             progress(done + ledger.visits[condition.index, repetition].frames, total, status)
                     done += condition.campaign.frames

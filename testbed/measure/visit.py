@@ -9,17 +9,18 @@ import numpy as np
 
 from captures import StoreWriter
 from captures.store.records import utc_now
+from dsp.frame import Burst
 from dsp.receiver.schedule import account
-from testbed.campaign.plan import Condition, describe, receivers
-from testbed.campaign.transmission import burst_for, seamless_offset_hz
+from testbed.campaign.plan import Condition, describe, payload_set, receivers
+from testbed.campaign.transmission import burst_for, format_for, seamless_offset_hz
 from testbed.errors import RadioError
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
 from testbed.measure.steering import await_transmitter, steer
 from testbed.offline.added_noise import adds_noise, missing_noise
 from testbed.offline.decode_plan import Variant, survey_variant
-from testbed.offline.job import sent_metadata
 from testbed.offline.quality import link_quality
+from testbed.offline.sent import sent_record
 from testbed.radios import Block
 from testbed.results.tally import Tally
 from testbed.transceiver.station import Station
@@ -28,29 +29,35 @@ _MOST_FAILURES = 3
 
 
 def visit(
-    station: Station, writer: StoreWriter, ledger: Ledger, condition: Condition, repetition: int, *, decodes: bool
+    station: Station,
+    writer: StoreWriter,
+    ledger: Ledger,
+    condition: Condition,
+    repetition: int,
+    *,
+    first: tuple[int, int],
+    decodes: bool,
 ) -> Iterator[str]:
-    """Yields a status text after each capture. Unless it `decodes`, frames are only found and measured."""
+    """Yields a status text after each capture. Unless it `decodes`, frames are only found and measured.
+
+    `first` is the campaign's first visit.
+    """
     campaign, state = condition.campaign, ledger.visits[condition.index, repetition]
-    burst, info, simulated = burst_for(campaign), station.radio.describe(), campaign.radio.is_loopback
-    sent = writer.add_sent(
-        {"waveform": burst.samples, "bits": burst.payloads},
-        sent_metadata(burst.format.spec, campaign.radio.bandwidth_hz),
-    )
+    info, simulated = station.radio.describe(), campaign.radio.is_loopback
     _reach_level(station, ledger.gains_db.get(condition.index))
     judge = _Judge(station, condition, decodes or campaign.frame_errors is not None)
-    on_air, transmitted, failures = None, None, 0
+    kept, sent, failures = None, "", 0
 
     while rounds := state.next_rounds(campaign):
-        station.send((campaign.seed, condition.index, repetition, state.captures), again=state.attempts > 0)
+        fresh = payload_set(campaign.seed, (condition.index, repetition), state.captures, first)
+        if (burst := burst_for(campaign, fresh if station.sends else 0)) is not kept:
+            kept, sent = burst, writer.add_sent(*sent_record(burst, campaign.radio.bandwidth_hz))
+        station.send((campaign.seed, condition.index, repetition, state.captures), fresh, again=state.attempts > 0)
         time_utc, block = utc_now(), station.receive(rounds)
         flags, quality = mark(block, simulated=simulated)
         use = "excluded" if flags & UNUSABLE else "counted"
         if flags & RETRIED and state.attempts < campaign.radio.retries:
             use = "retried"
-        if station.waveform is not on_air and station.waveform is not None:
-            on_air, rate = station.waveform, {"sample_rate_hz": station.settings.sample_rate_hz}
-            transmitted = sent if on_air is burst.samples else writer.add_sent({"waveform": on_air}, rate)
         facts: dict[str, Any] = {
             "point": condition.index,
             "values": condition.values,
@@ -60,8 +67,8 @@ def visit(
             "use": use,
             "frames": rounds,
             "sent": sent,
-            "transmitted": transmitted,
-            "fading_repeats": station.fades_at_transmitter and not station.sends,
+            "payload_set": station.payload_set,
+            "transmitted": _keep_transmitted(station, writer, burst, sent),
             "offset_hz": seamless_offset_hz(campaign),
             "tx_position": block.tx_position,
             "flags": sorted(flags),
@@ -85,6 +92,15 @@ def visit(
                 "for more receive gain or a look at the cable."
             )
         yield _status(condition, facts, judge.tallies[0] if judge.decodes else None)
+
+
+def _keep_transmitted(station: Station, writer: StoreWriter, burst: Burst, sent: str) -> str | None:
+    """The radio's samples are kept for the first burst, and wherever they hold fading, which the bits do not give."""
+    if station.waveform is None or (burst.payload_set and not station.fades_at_transmitter):
+        return None
+    if station.waveform is burst.samples:
+        return sent
+    return writer.add_sent({"waveform": station.waveform}, {"sample_rate_hz": station.settings.sample_rate_hz})
 
 
 def _reach_level(station: Station, earlier_db: float | None) -> None:
@@ -116,7 +132,7 @@ class _Judge:
 
     def __init__(self, station: Station, condition: Condition, decodes: bool) -> None:
         self._station, self._points, self.decodes = station, condition.points, decodes
-        self._form = burst_for(condition.campaign).format
+        self._form = format_for(condition.campaign)
         self._receivers = [receivers(point.campaign) for point in condition.points]
         self.tallies = [Tally(self._form, each) for each in self._receivers]
 

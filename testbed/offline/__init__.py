@@ -1,6 +1,6 @@
 """From a store to result rows, block by block.
 
 A `job` gives each capture a `decode_plan` and cuts it into blocks. Workers (`tasks`) receive each `block`:
-`demodulation` finds its frames and turns them into cells, and `scoring` decodes them and counts their errors.
-`counting` adds the blocks up, and `tables` keeps the result. `wifi` and `packets` do the same for 802.11.
+`demodulation` finds its frames and turns them into cells, and `scoring` decodes them and compares them with what was
+`sent`. `counting` adds the blocks up, and `tables` keeps the result. `wifi` and `packets` do the same for 802.11.
 """

@@ -14,7 +14,8 @@ from testbed.campaign.transmission import set_levels
 from testbed.offline.block import receive_block
 from testbed.offline.decode_plan import survey_variant
 from testbed.offline.job import Job, is_counted
-from testbed.offline.tasks import recording_of, sent_for
+from testbed.offline.sent import sent_for
+from testbed.offline.tasks import recording_of
 from testbed.results.frames import FrameResults
 
 logger = logging.getLogger(__name__)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from testbed.offline.decode_plan import DecodePlan, Recording, Variant
 from testbed.offline.demodulation import BasebandBlock
 from testbed.offline.diagnosis import band_centre, diagnose
-from testbed.offline.scoring import Sent, score
+from testbed.offline.scoring import score
+from testbed.offline.sent import SentBurst
 from testbed.results.frames import FrameResults
 
 OVERLAP = 64  # samples in which two blocks may both claim a frame, since each has its own estimate of its start
@@ -29,7 +30,7 @@ class BlockResult:
     diagnosis: str  # why a variant found nothing, or ""
 
 
-def receive_block(plan: DecodePlan, recording: Recording, span: Span, sent: Sent) -> BlockResult:
+def receive_block(plan: DecodePlan, recording: Recording, span: Span, sent: SentBurst) -> BlockResult:
     baseband = read_baseband(plan, recording, span)
     results, diagnosis = [], ""
     for variant in plan.variants:
@@ -52,7 +53,7 @@ def read_baseband(plan: DecodePlan, recording: Recording, span: Span) -> Baseban
     return moved if moved.anchors else baseband
 
 
-def _receive(baseband: BasebandBlock, plan: DecodePlan, variant: Variant, span: Span, sent: Sent) -> FrameResults:
+def _receive(baseband: BasebandBlock, plan: DecodePlan, variant: Variant, span: Span, sent: SentBurst) -> FrameResults:
     parts = [
         score(demodulated, sent, variant.receivers, plan.bandwidth_hz)
         for demodulated in baseband.demodulate(variant.receivers[0])

@@ -61,9 +61,7 @@ class Counts:
                     form, found.start, found.number, length, rounds=facts.get("frames"), always_on=measured
                 )
                 simulated = facts.get("radio", {}).get("kind") == "loopback"
-                tally.add_capture(
-                    schedule, found, simulated=simulated, repeats=facts.get("fading_repeats", not measured)
-                )
+                tally.add_capture(schedule, found, simulated=simulated)
                 status = schedule.status
                 if not index:
                     self._tables.add("frames", frame_columns(capture, form, ratio, schedule, found))

@@ -1,6 +1,5 @@
 """What decoding a store means: its campaign with the user's changes, and each capture's plan and blocks."""
 
-import dataclasses
 import itertools
 import logging
 import math
@@ -122,14 +121,10 @@ class Job:
 
     def _sent_spec(self, name: str) -> FrameSpec:
         if name not in self._specs:
+            self._specs = dict(list(self._specs.items())[-7:])  # Most captures have a record of their own.
             fields = self.store.sent(name)[1]["frame"]
             self._specs[name] = frame_format(FrameSpec(**(fields | {"waveforms": tuple(fields["waveforms"])}))).spec
         return self._specs[name]
-
-
-def sent_metadata(spec: FrameSpec, bandwidth_hz: float) -> dict[str, Any]:
-    """What a store keeps beside a burst."""
-    return {"frame": dataclasses.asdict(spec), "sample_rate_hz": bandwidth_hz}
 
 
 def _refuse_other_captures(stored: Campaign, wanted: Campaign) -> None:

@@ -8,11 +8,14 @@ import numpy as np
 
 from dsp.arrays import Bits, Complex, Integers, Real, power
 from dsp.frame import FrameFormat, encode_frames
+from dsp.frame.burst import payloads_of_set
 from dsp.receiver import Observation, Pass, ReceiverSettings, receive
 from dsp.receiver.frontend import signal_by_frame
 from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
 from testbed.offline.demodulation import DemodulatedFrames
+from testbed.offline.payload_sets import identify_sets
+from testbed.offline.sent import SentBurst
 from testbed.results.frames import FrameResults
 
 _EVM_FRAMES = 2  # of each waveform on a timeline
@@ -31,23 +34,33 @@ class Sent:
 
 
 def score(
-    demodulated: DemodulatedFrames, sent: Sent, receivers: Sequence[ReceiverSettings], bandwidth_hz: float
+    demodulated: DemodulatedFrames, burst: SentBurst, receivers: Sequence[ReceiverSettings], bandwidth_hz: float
 ) -> FrameResults:
-    form, timeline, seen = sent.form, demodulated.timeline, demodulated.seen
+    form, timeline, seen = burst.form, demodulated.timeline, demodulated.seen
     found = FrameResults.blank(len(timeline.starts), receivers)
     found.start[:], found.number[:] = timeline.starts, timeline.numbers
     found.noise[:], found.distortion[:] = noise_density(seen.noise) * demodulated.level, seen.distortion
     found.cfo_hz[:], found.clock_ppm[:] = timeline.cfo * bandwidth_hz, (1 / timeline.stretch - 1) * 1e6
+    known = burst.payload_set
+    found.payload_set[:] = identify_sets(form, demodulated, receivers[0]) if known is None else known
+    sent = _sent_in_frames(burst, timeline.numbers, found.payload_set)
     for turn, waveform in enumerate(form.spec.waveforms):
         frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
         if len(frames):
-            own, numbers = seen if len(frames) == len(seen.received) else seen.select(frames), timeline.numbers[frames]
-            found.errors[frames], first = count_errors(waveform, own, sent, numbers, receivers)
+            own = seen if len(frames) == len(seen.received) else seen.select(frames)
+            found.errors[frames], first = count_errors(waveform, own, sent, frames, receivers)
             found.signal[frames] = signal_by_frame(form, waveform, own) * demodulated.level
-            found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, numbers[:_EVM_FRAMES])
+            found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, frames[:_EVM_FRAMES])
     if seen.struck is not None:  # An interferer's energy is not the signal's.
         found.signal[seen.struck] = found.signal[~seen.struck].mean()
     return found
+
+
+def _sent_in_frames(burst: SentBurst, numbers: Integers, sets: Integers) -> Sent:
+    payloads = burst.payloads[numbers]
+    for other in set(sets.tolist()) - {burst.payload_set or 0}:
+        payloads[sets == other] = payloads_of_set(burst.form, other, numbers[sets == other])
+    return Sent(burst.form, payloads)
 
 
 def count_errors(
@@ -71,6 +84,7 @@ def count_errors(
 
 def _evm(waveform: str, seen: Observation, first: Pass, sent: Sent, numbers: Integers) -> Real:
     layout, count, phase = sent.form.layouts[waveform], len(numbers), first.estimate.phase
-    expected = layout.gather(first.estimate.channel[:count] * sent.form.window * layout.fill(sent.symbols[numbers]))
+    cells = layout.fill(encode_frames(sent.form, sent.payloads[numbers]))
+    expected = layout.gather(first.estimate.channel[:count] * sent.form.window * cells)
     received = layout.gather(unturn(seen.received[:count], None if phase is None else phase[:count]))
     return np.sqrt(power(received - expected).sum(axis=(1, 2)) / (power(expected).sum(axis=(1, 2)) + 1e-30))

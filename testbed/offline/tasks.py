@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures import Capture, DamageError, Store
-from dsp.frame import FrameSpec, build_burst, frame_format
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.decode_plan import DecodePlan, Recording
-from testbed.offline.scoring import Sent
+from testbed.offline.sent import sent_for
 from testbed.results.frames import FrameResults
 
 
@@ -47,22 +46,6 @@ def receive_batch(batch: Batch) -> list[BlockResult | DamageError]:
 def recording_of(store: Store, capture: Capture, plan: DecodePlan) -> Recording:
     ratio = rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz)
     return Recording(functools.partial(store.read, capture), capture.samples, ratio, lambda: store.extras(capture))
-
-
-def sent_for(store: Store, capture: Capture, spec: FrameSpec) -> Sent:
-    """The bits that the store kept or, for another tool's recording, those that the seed gives."""
-    name = capture.metadata.get("sent")
-    return sent_from_seed(spec) if name is None else _stored_sent(store.location, name, spec)
-
-
-@functools.lru_cache(maxsize=8)
-def sent_from_seed(spec: FrameSpec) -> Sent:
-    return Sent(frame_format(spec), build_burst(spec).payloads)
-
-
-@functools.lru_cache(maxsize=8)
-def _stored_sent(location: str, name: str, spec: FrameSpec) -> Sent:
-    return Sent(frame_format(spec), Store.open(location).sent(name)[0]["bits"])
 
 
 def pack(results: Sequence[BlockResult]) -> dict[str, NDArray[Any]]:

@@ -17,6 +17,7 @@ class FrameResults:
 
     start: Real  # samples at the frame's rate
     number: Integers
+    payload_set: Integers
     errors: Integers  # [frames, detectors, iterations]: wrong payload bits
     signal: Real
     noise: Real
@@ -40,6 +41,6 @@ class FrameResults:
     @classmethod
     def blank(cls, frames: int, receivers: Sequence[ReceiverSettings]) -> Self:
         arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
-        arrays["number"] = np.zeros(frames, np.int64)
+        arrays["number"], arrays["payload_set"] = np.zeros((2, frames), np.int64)
         arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
         return cls(**arrays)

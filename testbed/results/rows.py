@@ -19,7 +19,7 @@ from testbed.results.tally import Curve, Tally, Units
 Row = dict[str, Any]
 
 _UNSEEN_SHARE = 0.01  # of its bits that a bad frame is taken to have wrong while none has been seen
-_FEWEST_UNITS = 6  # for a gain's interval to rest on captures
+_FEWEST_UNITS = 6  # for a gain's interval to rest on captures or payloads
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def tabulate(counted: Sequence[tuple[Point, Tally, bool]]) -> tuple[list[Row], d
     rows: list[Row] = []
     tables = []
     for point, tally, level_was_set in counted:
-        units, caveats = _coarsest(tally), [*campaign_caveats(point.campaign), *tally.caveats]
+        units, caveats = _units_for_gains(tally), [*campaign_caveats(point.campaign), *tally.caveats]
         levels = set_levels(point.campaign) if level_was_set else {}
         for curve in tally.curves():
             count = len(units.rounds)
@@ -131,14 +131,26 @@ def _interval(tally: Tally, counts: str, curve: Curve, size: int, unseen: float)
     ends = [
         error_rate_interval(getattr(units, counts)[:, *curve.at], units.rounds * size, unseen=unseen)
         for kind, units in tally.units.items()
-        if kind == "draw" or len(units.rounds) > 1
+        if kind == "draw" or np.count_nonzero(units.rounds) > 1
     ]
     return min(low for low, _ in ends), max(high for _, high in ends)
 
 
-def _coarsest(tally: Tally) -> Units:
-    enough = [units for units in tally.units.values() if len(units.rounds) >= _FEWEST_UNITS]
-    return min(enough, key=lambda units: len(units.rounds), default=tally.units["draw"])
+def _units_for_gains(tally: Tally) -> Units:
+    """Of the kinds of unit that group the draws, the one between whose units the error rates differ most."""
+
+    def variance(units: Units) -> float:
+        errors = units.bit_errors[..., -1].reshape(len(units.rounds), -1)
+        totals = errors.sum(axis=0)
+        excess = errors - np.outer(units.rounds / units.rounds.sum(), totals)
+        return float(np.sum((excess / np.maximum(totals, 1)) ** 2))
+
+    enough = [
+        units
+        for kind, units in tally.units.items()
+        if kind != "draw" and np.count_nonzero(units.rounds) >= _FEWEST_UNITS
+    ]
+    return max(enough, key=variance, default=tally.units["draw"])
 
 
 def _share(part: float, whole: float) -> float | None:

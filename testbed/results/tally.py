@@ -46,8 +46,8 @@ class Units:
 
 
 class Tally:
-    """`units` holds the counts by fading draw and, where those may depend on each other, by "capture" and by "slot",
-    the place in a burst whose fading repeats."""
+    """`units` holds the counts by fading draw and, where those may depend on each other, by "capture" and by
+    "payload". A payload that repeats brings its distortion again, and any fading that the transmitter gave it."""
 
     def __init__(self, form: FrameFormat, receivers: Sequence[ReceiverSettings], model: str | None = None) -> None:
         self.form, self.receivers = form, receivers
@@ -60,6 +60,8 @@ class Tally:
         self.captures_excluded = 0
         self.caveats: list[Caveat] = []  # beyond those of the campaign: what the samples or the simulator showed
         self._blocks = 0
+        self._by_payload = Units(self._shape)
+        self._first_set_seen: set[int] = set()
 
     @property
     def frames(self) -> int:
@@ -88,9 +90,7 @@ class Tally:
         self.noise += noise * len(errors)
         self.distortion += distortion * len(errors)
 
-    def add_capture(
-        self, schedule: Schedule, found: FrameResults, *, simulated: bool, repeats: bool = False
-    ) -> Integers:
+    def add_capture(self, schedule: Schedule, found: FrameResults, *, simulated: bool) -> Integers:
         """Count a capture; a lost frame has half its bits wrong. Returns the errors as `add_draws` takes them."""
         size = self._shape[0]
         counted = schedule.rounds >= 0
@@ -111,6 +111,21 @@ class Tally:
             blocks = self._blocks + np.arange(len(errors)) // self.form.spec.burst_frames
             self._blocks = int(blocks[-1]) + 1
             self.units.setdefault("capture", Units(self._shape)).add(blocks, errors)
-        if repeats:
-            self.units.setdefault("slot", Units(self._shape)).add(schedule.numbers[counted][::size] // size, errors)
+        self._add_payloads(
+            schedule.numbers[counted][::size] // size, sources.reshape(-1, size).max(axis=1), found, errors
+        )
         return errors
+
+    def _add_payloads(self, places: Integers, sources: Integers, found: FrameResults, errors: Integers) -> None:
+        """`places` are the rounds' places in their burst, and `sources` has a frame found in each round, or -1."""
+        if not len(heard := np.flatnonzero(sources >= 0)):  # No payload is to blame for these.
+            self._by_payload.add(self.frames + np.arange(len(errors)), errors)
+            return
+        nearest = heard[np.minimum(np.searchsorted(heard, np.arange(len(sources))), len(heard) - 1)]
+        sets = found.payload_set[sources[nearest]]
+        self._by_payload.add(sets + places, errors)
+        payloads = set((sets * self.form.spec.burst_frames + places).tolist())
+        if len(payloads) < len(places) or payloads & self._first_set_seen:
+            self.units["payload"] = self._by_payload
+        # Only set 0 comes again in a later capture, so the others need not be remembered.
+        self._first_set_seen |= set(places[sets == 0].tolist())

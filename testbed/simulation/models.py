@@ -81,10 +81,12 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
     return [CellOutcome(errors(receivers), signal, drawn_noise) for receivers in variants]
 
 
-def simulate_samples(campaign: Campaign, variants: list[Receivers], seed: Seed, rounds: int) -> list[SampleOutcome]:
+def simulate_samples(
+    campaign: Campaign, variants: list[Receivers], seed: Seed, rounds: int, payload_set: int
+) -> list[SampleOutcome]:
     """One capture on the loopback, received as `run` would."""
     station = Station.tuned(Loopback(), campaign, None)
-    station.send(seed)
+    station.send(seed, payload_set)
     block, form = station.receive(rounds), format_for(campaign)
     result, length = (
         station.analyse(block, station.decode_plan(tuple(map(Variant, variants)))),

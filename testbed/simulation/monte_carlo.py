@@ -9,7 +9,7 @@ from testbed.campaign import Campaign, Point
 from testbed.campaign.keys import with_values
 from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
 from testbed.campaign.overrides import Overrides
-from testbed.campaign.plan import Condition, check, conditions, describe, receivers
+from testbed.campaign.plan import Condition, check, conditions, describe, first_visit, payload_set, receivers
 from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
@@ -30,6 +30,7 @@ class _Task:
     campaign: Campaign
     variants: list[Receivers]
     batches: Sequence[tuple[Seed, int]]
+    first_visit: tuple[int, int]
 
 
 def simulate(
@@ -46,6 +47,7 @@ def simulate(
     check(planned)
     links = _with_models([_link(condition) for condition in planned])
     tallies = [[_tally(link, p) for p in each.points] for each, link in zip(planned, links, strict=True)]
+    opening = first_visit(campaign, planned)
     ended: set[tuple[int, int]] = set()
     total, done = campaign.repetitions * sum(link.frames for link in links), 0
 
@@ -61,7 +63,7 @@ def simulate(
                         ((link.seed, condition.index, repetition, at // size), min(size, link.frames - at))
                         for at in starts
                     ]
-                    yield _Task((condition.index, repetition), link, variants, batches)
+                    yield _Task((condition.index, repetition), link, variants, batches, opening)
 
     current, before, left = None, np.zeros(0), 0
     for task, outcomes in ordered_map(_run, tasks(), workers, scheduler):
@@ -89,8 +91,13 @@ def simulate(
 
 
 def _run(task: _Task) -> list[Sequence[CellOutcome | SampleOutcome]]:
-    model = simulate_samples if task.campaign.simulate.model == "samples" else simulate_cells
-    return [model(task.campaign, task.variants, seed, rounds) for seed, rounds in task.batches]
+    link, variants = task.campaign, task.variants
+    if link.simulate.model == "cells":
+        return [simulate_cells(link, variants, seed, rounds) for seed, rounds in task.batches]
+    return [
+        simulate_samples(link, variants, seed, rounds, payload_set(link.seed, task.visit, seed[-1], task.first_visit))
+        for seed, rounds in task.batches
+    ]
 
 
 def _batch_rounds(link: Campaign) -> int:

@@ -21,7 +21,7 @@ from testbed.campaign.transmission import (
 from testbed.errors import InputError
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.decode_plan import DecodePlan, Recording, Variant
-from testbed.offline.tasks import sent_from_seed
+from testbed.offline.sent import sent_from_seed
 from testbed.radios import Block, Radio, RadioSettings
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
@@ -59,7 +59,7 @@ class Station:
     settings: RadioSettings
     sends: bool = True
     waveform: Complex | None = None  # what is on the air
-    _fading: Seed | None = None
+    _content: tuple[Seed | None, int] = (None, 0)  # its fading and its payload set
 
     @classmethod
     def tuned(
@@ -94,16 +94,21 @@ class Station:
     def fades_at_transmitter(self) -> bool:
         return not isinstance(self.radio, Loopback) and channel_profile(self.campaign).fades
 
+    @property
+    def payload_set(self) -> int | None:
+        """Of the burst on the air. None if another computer chooses it."""
+        return self._content[1] if self.sends else None
+
     def set_gain(self, tx_gain_db: float) -> None:
         self.settings = self.radio.configure(replace(radio_settings(self.campaign), tx_gain_db=tx_gain_db))
         self.waveform = None
 
-    def send(self, seed: Seed | None, *, again: bool = False) -> None:
-        """Put the burst on the air, in the fading that `seed` draws, unless it is there already."""
+    def send(self, seed: Seed | None, payload_set: int = 0, *, again: bool = False) -> None:
+        """Put the burst with these payloads on the air, in the fading that `seed` draws, unless it is there already."""
         campaign, rate_hz = self.campaign, self.settings.sample_rate_hz
-        fading = seed if self.fades_at_transmitter else None
-        if self.sends and (self.waveform is None or fading != self._fading or again):
-            self.waveform, self._fading = transmit_waveform(campaign, rate_hz, self.profile, fading), fading
+        content = (seed if self.fades_at_transmitter else None, payload_set)
+        if self.sends and (self.waveform is None or content != self._content or again):
+            self.waveform, self._content = transmit_waveform(campaign, rate_hz, self.profile, *content), content
             if not isinstance(self.radio, Loopback) and np.mean(np.abs(self.waveform.view(np.float32)) > 1) > 1e-4:
                 logger.warning(
                     "Peaks of the transmit waveform pass full scale and are clipped. Raise frame.backoff_db."
@@ -134,4 +139,4 @@ class Station:
             lambda start, stop: samples[start:stop], len(samples), self.ratio, lambda: dict(block.truth)
         )
         span = Span(0, recording.length, seed)
-        return on_one_thread(lambda: receive_block(plan, recording, span, sent_from_seed(plan.spec)))
+        return on_one_thread(lambda: receive_block(plan, recording, span, sent_from_seed(plan.spec, self.payload_set)))

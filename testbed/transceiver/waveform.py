@@ -18,10 +18,18 @@ Seed = tuple[int, ...]
 
 
 def transmit_waveform(
-    campaign: Campaign, sample_rate_hz: float, profile: calibration.Profile | None = None, fading: Seed | None = None
+    campaign: Campaign,
+    sample_rate_hz: float,
+    profile: calibration.Profile | None = None,
+    fading: Seed | None = None,
+    payload_set: int = 0,
 ) -> Complex:
     """The burst at a radio's rate: in the campaign's channel as drawn from `fading`, offset and predistorted."""
-    burst, channel, bandwidth_hz = burst_for(campaign), channel_profile(campaign), campaign.radio.bandwidth_hz
+    burst, channel, bandwidth_hz = (
+        burst_for(campaign, payload_set),
+        channel_profile(campaign),
+        campaign.radio.bandwidth_hz,
+    )
     spec, samples = burst.format.spec, burst.samples
     if fading is not None and channel.fades:
         rng = np.random.default_rng([len(fading), *fading])

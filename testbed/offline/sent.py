@@ -1,0 +1,54 @@
+"""What was sent in a capture: how a store keeps it, and how scoring gets it back."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from captures import Capture, Store
+from dsp.arrays import Bits
+from dsp.frame import Burst, FrameFormat, FrameSpec, frame_format
+from dsp.frame.burst import payloads_of_set
+
+
+@dataclass(frozen=True, eq=False)
+class SentBurst:
+    """The payloads [slots, bits] of one set. With no `payload_set` they are set 0's, and the frames may carry any."""
+
+    form: FrameFormat
+    payloads: Bits
+    payload_set: int | None
+
+
+def sent_record(burst: Burst, bandwidth_hz: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """The arrays and the metadata for a store. Only set 0 is kept with its samples, which would double the store."""
+    metadata = {"frame": dataclasses.asdict(burst.format.spec), "sample_rate_hz": bandwidth_hz}
+    if not burst.payload_set:
+        return {"waveform": burst.samples, "bits": burst.payloads}, metadata
+    about = {"payload_set": burst.payload_set, "payload_bits": burst.format.payload_bits}
+    return {"packed_bits": np.packbits(burst.payloads, axis=1)}, metadata | about
+
+
+def sent_for(store: Store, capture: Capture, spec: FrameSpec) -> SentBurst:
+    """The bits that the store kept or, for another tool's recording, those that the seed gives."""
+    if (name := capture.metadata.get("sent")) is None:
+        return sent_from_seed(spec, None)
+    form = frame_format(spec)
+    return SentBurst(form, _stored_bits(store.location, name), capture.metadata.get("payload_set", 0))
+
+
+@functools.lru_cache(maxsize=8)
+def sent_from_seed(spec: FrameSpec, payload_set: int | None) -> SentBurst:
+    form = frame_format(spec)
+    return SentBurst(form, payloads_of_set(form, payload_set or 0, np.arange(spec.slots)), payload_set)
+
+
+@functools.lru_cache(maxsize=8)
+def _stored_bits(location: str, name: str) -> Bits:
+    arrays, metadata = Store.open(location).sent(name)
+    if "bits" in arrays:
+        return arrays["bits"]
+    return np.unpackbits(arrays["packed_bits"], axis=1, count=metadata["payload_bits"])
