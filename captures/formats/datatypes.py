@@ -9,24 +9,26 @@ import numpy as np
 from captures.errors import FormatError
 from captures.store.arrays import Array
 
-# What GNU Radio, UHD, SoapySDR, HackRF, RTL-SDR and URH call the types, in options and as file extensions.
+# What GNU Radio, UHD, SoapySDR, HackRF, bladeRF, RTL-SDR, URH and NumPy call the types, in options and extensions.
 _SPELLINGS = {
-    "cf32": ("cfile", "fc32", "32fc", "complex", "complex64", "gr_complex"),
-    "cf64": ("fc64", "64fc", "complex128"),
+    "cf32": ("cfile", "fc32", "32fc", "complex", "c64", "complex64", "gr_complex"),
+    "cf64": ("fc64", "64fc", "c128", "complex128"),
     "ci32": ("cs32", "sc32"),
     "ci16": ("cs16", "sc16", "c16", "16sc", "complex32s"),
-    "ci8": ("cs8", "sc8", "c8", "complex16s"),
+    "ci12": ("sc16q11",),
+    "ci8": ("cs8", "sc8", "sc8q7", "c8", "complex16s"),
     "cu8": ("complex16u",),
 }
 _ALIASES = {alias: name for name, aliases in _SPELLINGS.items() for alias in aliases}
-_NAME = re.compile(r"([cr])(f32|f64|i32|i24|i16|i8|u32|u16|u8)(?:[_-]?(le|be))?")
+_NAME = re.compile(r"([cr])(f32|f64|i32|i24|i16|i14|i12|i8|u32|u16|u8)(?:[_-]?(le|be))?")
+_SIZES = {12: 2, 14: 2, 24: 4}
 
 USUAL_TYPES = "cf32_le (GNU Radio), ci16_le (UHD, Pluto), ci8 (HackRF) or cu8 (RTL-SDR)"
 
 
 @dataclass(frozen=True)
 class Datatype:
-    """`component` is the type of I, and of Q. `bits` is less than its size for 24 bits kept in 32."""
+    """`component` is the type of I, and of Q. `bits` is less than its size for 12 bits kept in 16, say."""
 
     component: np.dtype[Any]
     bits: int
@@ -44,6 +46,14 @@ class Datatype:
     @property
     def is_integer(self) -> bool:
         return self.component.kind != "f"
+
+    @property
+    def is_padded(self) -> bool:
+        return self.bits < 8 * self.component.itemsize
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.component.itemsize
 
     @property
     def scale(self) -> float:
@@ -76,7 +86,7 @@ def find_datatype(text: str) -> Datatype | None:
     if not found:
         return None
     kind, bits = found[2][0], int(found[2][1:])
-    component = np.dtype(f"{'>' if found[3] == 'be' else '<'}{kind}{4 if bits == 24 else bits // 8}")
+    component = np.dtype(f"{'>' if found[3] == 'be' else '<'}{kind}{_SIZES.get(bits, bits // 8)}")
     return Datatype(component, bits, found[1] == "c")
 
 

@@ -24,9 +24,10 @@ def encoding_of(start: bytes) -> str:
 
 
 def as_text(file: IO[bytes]) -> IO[str]:
-    """Any line ends become \\n. Bytes of a legacy code page, which no number holds, become U+FFFD."""
+    """From the file's position on. Any line ends become \\n, and bytes of a legacy code page U+FFFD."""
+    position = file.tell()
     encoding = encoding_of(file.read(256))
-    file.seek(0)
+    file.seek(position)
     return io.TextIOWrapper(file, encoding, errors="replace")
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from captures.errors import FormatError
+from captures.formats.clipping import ClipMeter
 from captures.formats.opening import open_recording, parsing
 from captures.formats.recording import Hints, Segment, warn
 from captures.store.arrays import Array
@@ -36,6 +37,8 @@ def import_file(
             "format": recording.format,
             "swap_iq": hints.swap_iq,
             "channel": hints.channel or 0,
+            **({} if hints.skip_bytes is None else {"skip_bytes": hints.skip_bytes}),
+            **({"captures": hints.captures} if hints.captures else {}),
         }
         cleaner = _Cleaner(hints.swap_iq, lambda done: progress(done, recording.samples) if progress else None)
         stored = {**metadata(recording.store_metadata), "source": source}
@@ -58,7 +61,8 @@ def import_file(
                     extras=segment.extras,
                 )
             cleaner.report(path, check_level=recording.store_metadata is None)
-            writer.add_event({"event": "import", **source, "zeroed_samples": cleaner.zeroed, "notes": recording.notes})
+            found = {"zeroed_samples": cleaner.zeroed, "clipped": cleaner.clipping.share, "notes": recording.notes}
+            writer.add_event({"event": "import", **source, **found})
 
 
 def _parsed(path: Path, items: Iterable[Item]) -> Iterator[Item]:
@@ -90,19 +94,21 @@ class _Cleaner:
         self._swap_iq, self._progress = swap_iq, progress
         self._samples = self._first_zeroed = self.zeroed = 0
         self._peak = 0.0
+        self.clipping = ClipMeter()
 
     def blocks(self, blocks: Iterable[Array], scale: float) -> Iterator[Array]:
         largest = float(np.finfo(np.float32).max)
         for block in (block for block in blocks if len(block)):
             with np.errstate(invalid="ignore"):
-                peak = max(float(block.max()), -float(block.min()))
-                if not peak <= largest:
+                lowest, highest = float(block.min()), float(block.max())
+                if not -largest <= lowest <= highest <= largest:
                     bad = np.count_nonzero(np.abs(block) <= largest, axis=1) < 2
                     self._first_zeroed = self._first_zeroed if self.zeroed else self._samples + int(bad.argmax())
                     self.zeroed += int(bad.sum())
                     block = np.where(bad[:, None], 0, block)
-                    peak = float(np.abs(block).max())
-            self._peak = max(self._peak, peak * scale)
+                    lowest, highest = float(block.min()), float(block.max())
+            self._peak = max(self._peak, highest * scale, -lowest * scale)
+            self.clipping.add(block, scale, lowest, highest)
             self._samples += len(block)
             self._progress(self._samples)
             yield block[:, ::-1] if self._swap_iq else block

@@ -8,29 +8,27 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 from captures.errors import FormatError
+from captures.formats.arrays.digital_rf import PROPERTIES
+from captures.formats.binary import gnuradio, iqtar, signal_hound
+from captures.formats.binary.raw import read_raw
 from captures.formats.datatypes import find_datatype
 from captures.formats.encoding import looks_like_numbers
-from captures.formats.mat5 import read_mat5
-from captures.formats.mat73 import read_mat73
-from captures.formats.npy import read_npy, read_npz
-from captures.formats.raw import read_raw
 from captures.formats.recording import Hints, Recording
 from captures.formats.sigmf import files as sigmf_files
-from captures.formats.sigmf.reading import read_sigmf
-from captures.formats.text import read_text
-from captures.formats.wav import read_wav
+from captures.formats.signatures import START_BYTES, Reader, Start, find_reader
+from captures.formats.text.reading import read_text
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _TEXT = (".txt", ".csv", ".tsv")
-_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".tar", ".tar.gz", ".tgz", ".tar.xz")
 _MISNAMED = {
     ".npy": "does not begin as a NumPy file does",
     ".npz": "does not begin as a NumPy archive does",
     ".wav": "does not begin as a WAV file does",
-    ".mat": "is not a MATLAB file of version 5 to 7.3. In MATLAB or Octave, save it with -v7",
+    ".mat": "does not begin as a MATLAB or Octave file does. If it is neither damaged nor cut short, save it with -v7",
+    **dict.fromkeys((".sigmf", ".tar", ".tgz", ".zip"), "does not begin as an archive does"),
+    **dict.fromkeys((".h5", ".hdf5"), "does not begin as an HDF5 file does"),
+    ".tdms": "does not begin as an NI TDMS file does",
     ".sigmf-collection": "is a SigMF collection. Import its recordings one by one",
     **dict.fromkeys((".gz", ".xz", ".bz2", ".zst", ".7z"), "is compressed. Unpack it first"),
     **dict.fromkeys((".xlsx", ".xls", ".ods"), "is a spreadsheet. Save it as CSV"),
@@ -59,18 +57,56 @@ def parsing(path: Path) -> Iterator[None]:
 def open_recording(path: Path, hints: Hints) -> Iterator[Recording]:
     """Open a file of any known format. Take its segments and blocks under `parsing`."""
     with parsing(path):
-        path = _metadata_beside(path, hints) or path
-        if not path.is_file():
-            problem = "is a folder" if path.is_dir() else "is not a regular file" if path.exists() else "does not exist"
-            raise FormatError(f"{path} {problem}. Give the file of a recording.")
+        path, read = _find(path, hints)
         file = path.open("rb")
     with file:
         with parsing(path):
-            recording = _read(path, file, hints)
+            recording = read(path, file, hints)
+        if hints.captures and not recording.is_matrix:
+            raise FormatError(f"{path} is {recording.format}, not a matrix, so --captures does not apply to it.")
         yield recording
 
 
-def _metadata_beside(path: Path, hints: Hints) -> Path | None:
+def _find(path: Path, hints: Hints) -> tuple[Path, Reader]:
+    """The file that describes the recording, which may lie beside the one that was named, and its reader."""
+    if hints.skip_bytes is not None:
+        return path, _headerless(_start(path, hints.skip_bytes), hints)
+    named = _start(_sigmf_beside(path, hints) or _digital_rf_within(path) or path)
+    if reader := find_reader(named):
+        return named.path, reader
+    if (beside := _description_beside(path)) and (reader := find_reader(beside)):
+        return beside.path, reader
+    suffix = path.suffix.lower()
+    if suffix in _MISNAMED and not (suffix == ".mat" and looks_like_numbers(named.content)):  # As from save -ascii.
+        raise FormatError(f"{path} {_MISNAMED[suffix]}.")
+    if suffix == sigmf_files.DATA and not hints.datatype:
+        raise FormatError(
+            f"{path}: {path.stem}{sigmf_files.META} is missing. Find it, or give --format and --sample-rate."
+        )
+    return path, _headerless(named, hints)
+
+
+def _start(path: Path, position: int = 0) -> Start:
+    if not path.is_file():
+        problem = "is a folder" if path.is_dir() else "is not a regular file" if path.exists() else "does not exist"
+        raise FormatError(f"{path} {problem}. Give the file of a recording.")
+    if position >= (size := path.stat().st_size):
+        raise FormatError(
+            f"{path} has {size:,} bytes, so --skip-bytes leaves nothing." if size else f"{path} is empty."
+        )
+    with path.open("rb") as file:
+        file.seek(position)
+        return Start(path, file.read(START_BYTES))
+
+
+def _headerless(start: Start, hints: Hints) -> Reader:
+    suffix, content = start.path.suffix.lower(), start.content
+    is_named_raw = hints.datatype or find_datatype(suffix)
+    is_text = suffix in _TEXT or (looks_like_numbers(content) and (len(content) >= 64 or not is_named_raw))
+    return read_text if is_text else read_raw
+
+
+def _sigmf_beside(path: Path, hints: Hints) -> Path | None:
     """The SigMF metadata that describes `path`: a file of samples, or a recording's name with no extension."""
     if not path.name or path.is_dir():
         return None
@@ -84,45 +120,28 @@ def _metadata_beside(path: Path, hints: Hints) -> Path | None:
     return meta if names_it and not hints.datatype else None
 
 
-def _read(path: Path, file: IO[bytes], hints: Hints) -> Recording:
-    start, suffix = file.read(4096), path.suffix.lower()
-    file.seek(0)
-    if not start:
-        raise FormatError(f"{path} is empty.")
-    if suffix == sigmf_files.META:
-        return read_sigmf(sigmf_files.in_folder(path), hints)
-    if path.name.lower().endswith(_ARCHIVES) or start[257:265] in (b"ustar\x0000", b"ustar  \0"):
-        return read_sigmf(sigmf_files.in_archive(path, file, hints.variable), hints)
-    if start.startswith(b"\x93NUMPY"):
-        return read_npy(path, file, hints)
-    if start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:12] == b"WAVE":
-        return read_wav(path, file, hints)
-    if _HDF5 in (start[:8], start[512:520]):
-        return read_mat73(path, file, hints)
-    if start[124:128] in (b"\0\1IM", b"\1\0MI") and (suffix == ".mat" or start.startswith(b"MATLAB")):
-        return read_mat5(path, file, hints)
-    if start.startswith(b"PK\3\4") and suffix in (".npz", ".zip"):
-        return _read_zip(path, file, hints)
-    if suffix in _MISNAMED:
-        raise FormatError(f"{path} {_MISNAMED[suffix]}.")
-    if start.startswith(b"version https://git-lfs"):
-        raise FormatError(f"{path} is a Git LFS pointer, not the recording. Fetch that with `git lfs pull`.")
-    is_named_raw = hints.datatype or find_datatype(suffix)
-    if suffix in _TEXT or (looks_like_numbers(start) and (len(start) >= 64 or not is_named_raw)):
-        return read_text(path, file, hints)
-    if suffix == sigmf_files.DATA and not hints.datatype:
-        raise FormatError(
-            f"{path}: {path.stem}{sigmf_files.META} is missing. Find it, or give --format and --sample-rate."
-        )
-    return read_raw(path, file, hints)
+def _digital_rf_within(folder: Path) -> Path | None:
+    """The properties of the channel that a folder is, or holds."""
+    if not folder.is_dir():
+        return None
+    found = [*folder.glob(PROPERTIES)] or sorted(folder.glob(f"*/{PROPERTIES}"))
+    if len(found) > 1:
+        names = ", ".join(file.parent.name for file in found[:20])
+        raise FormatError(f"{folder} holds the Digital RF channels {names}. Give the folder of one.")
+    return next(iter(found), None)
 
 
-def _read_zip(path: Path, file: IO[bytes], hints: Hints) -> Recording:
-    names = zipfile.ZipFile(file).namelist()
-    file.seek(0)
-    if any(name.lower().endswith(sigmf_files.META) for name in names):
-        return read_sigmf(sigmf_files.in_archive(path, file, hints.variable), hints)
-    if any(name.endswith(".npy") for name in names):
-        return read_npz(path, file, hints)
-    is_store = any(name.endswith("zarr.json") for name in names)
-    raise FormatError(f"{path} is a zipped store already." if is_store else f"{path} is compressed. Unpack it first.")
+def _description_beside(path: Path) -> Start | None:
+    """GNU Radio's detached headers, or an instrument's XML, if they describe this file of samples."""
+
+    def existing(file: Path) -> Start | None:
+        return _start(file) if file.is_file() and file.stat().st_size else None
+
+    if (headers := existing(path.with_name(path.name + gnuradio.DETACHED))) and gnuradio.is_header(headers.content):
+        return headers
+    for stem in (path.stem, path.name, path.name.partition(".complex")[0]):
+        if xml := existing(path.with_name(f"{stem}.xml")):
+            is_spike = signal_hound.ROOT in xml.text and path.suffix.lower() == ".iq"
+            if is_spike or (iqtar.ROOT in xml.text and f">{path.name}<" in xml.text):
+                return xml
+    return None

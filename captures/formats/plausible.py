@@ -42,8 +42,8 @@ def _doubt(block: Array, datatype: Datatype) -> str | None:
     whole, block = Datatype.of(datatype.component), block[block.any(axis=1)]
     values, size = whole.signed(block), datatype.component.itemsize
     level = _level(values)
-    if level > _LOUD and _level(values ^ np.iinfo(values.dtype).min) < level / 2:
-        return "they crowd at the ends of the range, as when signed and unsigned are mixed up"
+    if reason := sign_doubt(values, 8 * size):
+        return reason
     if level > _LOUD and size > 1 and _level(whole.signed(block.byteswap())) < level / 2:
         return "they fill the range, and would not in the other byte order"
     quiet, loud = sorted(_level(column) for column in values.T)
@@ -55,13 +55,49 @@ def _doubt(block: Array, datatype: Datatype) -> str | None:
         return "one of I and Q is only the other's sign, as when wider values are read in halves"
     if size > 1:
         low, high = values.astype(f"i{size // 2}"), (values >> 4 * size).astype(f"i{size // 2}")
-        if np.mean(low != 0) > 0.25 and np.mean(np.abs(high) > 1) > 0.2 and _level(low) < 0.25:
+        # The low half of a large value is random. That of a small value, as between bursts, is the value itself.
+        large = (high > 1) | (high < -2)
+        if np.mean(large) > 0.2 and np.mean(low[large] != 0) > 0.25 and _level(low[large]) < 0.25 and _varied(values):
             return "each looks like two values of half the size, or has its bytes in the other order"
-    if size == 4 and datatype.bits == 24 and level > 2**-8:
-        return "they do not fit into 24 bits"
+    if datatype.is_padded and np.mean(np.abs(values * datatype.scale) > 1) > 0.01:
+        return f"they do not fit into {datatype.bits} bits"
     if size == 4 and datatype.bits == 32 and values.min() >= -(2**23) and values.max() < 2**23:
         return "they use only 24 of the 32 bits, and ci24_le would scale them for that"
     return None
+
+
+def sign_doubt(values: Array, bits: int) -> str | None:
+    """Why signed values [samples, 2] of this many bits seem to have had their sign misread, if they do."""
+    if np.count_nonzero(values) < _FEWEST:
+        return None
+    values = values[values.any(axis=1)].astype(np.float64)
+    if _crowd_at_ends(values, bits):
+        return "they crowd at the ends of the range, as when signed and unsigned are mixed up"
+    used = int(values.max()).bit_length()
+    if values.min() >= 0 and 8 <= used < bits and _crowd_at_ends(values - 2 ** (used - 1), used):
+        return f"they crowd at 0 and at {2**used - 1}, as {used}-bit two's complement does when it is written unsigned"
+    return None
+
+
+def is_axis(values: Array) -> bool:
+    """Whether a column is an index or a time."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values.astype(np.float64))
+        return bool(np.all((steps > 0) & (np.abs(steps - steps[:1]) < steps[:1] / 2)))
+
+
+def _crowd_at_ends(values: Array, bits: int) -> bool:
+    """Clipping fills the ends too, but the range between them evenly. Bare symbols have few levels."""
+    top = 2 ** (bits - 1)
+    sizes = np.abs(values + 0.5) / top
+    inner, outer = np.count_nonzero(sizes < 0.5), np.count_nonzero((sizes >= 0.5) & (sizes < 1 - 1 / top))
+    is_faint_noise = sizes.min() > 0.9 and len(np.unique(values)) > 2
+    on_both_sides = np.all(np.abs(np.mean(values < 0, axis=0) - 0.5) < 0.45)
+    return bool(sizes.mean() > 2 / 3 and inner <= outer / 2 and on_both_sides and (is_faint_noise or _varied(values)))
+
+
+def _varied(values: Array) -> bool:
+    return len(np.unique(values)) > 8
 
 
 def _level(values: Array) -> float:

@@ -52,8 +52,10 @@ def datatype_for(path: Path, asked: str | None) -> Datatype:
         )
     datatype = wanted or by_name or parse_datatype("cf32_le")
     allowed = _WRITERS[suffix][1] if suffix in _WRITERS else None
-    if datatype.bits == 24 or (allowed and datatype.name not in allowed):
-        raise FormatError(f"{path} cannot hold {datatype.name}. Use {' or '.join(allowed or ['ci32_le'])}.")
+    states_its_type = suffix in (*_WRITERS, *SIGMF_SUFFIXES)
+    if (datatype.is_padded and states_its_type) or (allowed and datatype.name not in allowed):
+        instead = allowed or [Datatype.of(datatype.component).name]
+        raise FormatError(f"{path} cannot hold {datatype.name}. Use {' or '.join(instead)}.")
     return datatype
 
 

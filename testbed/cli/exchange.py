@@ -1,7 +1,8 @@
 """`otfs import` and `otfs export`."""
 
+import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -17,6 +18,8 @@ from testbed.cli.options import (
 )
 from testbed.cli.output import print_json, print_text, progress
 
+_CLIPPED_ENOUGH = 1e-4  # To warn of. A run flags its own captures from the same share.
+
 
 def _option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, show_default=False, help=text)
@@ -24,7 +27,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def import_(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="SigMF, raw IQ, .npy, .npz, .mat, two-channel WAV, text or CSV.")
+        Path, typer.Argument(metavar="FILE", help="SigMF, raw IQ, NumPy, MATLAB, WAV, CSV or an instrument's file.")
     ],
     out: Annotated[str, _option("--out", "STORE", "The store to make.")],
     datatype: FormatOption = None,
@@ -35,6 +38,12 @@ def import_(
     channel: Annotated[int | None, _option("--channel", "N", "Which of several channels, from 0.")] = None,
     variable: Annotated[
         str | None, _option("--variable", "NAME", "Which array, column or archived recording; or two, as I,Q.")
+    ] = None,
+    captures: Annotated[
+        str | None, _option("--captures", "rows|columns", "Each row, or each column, of a matrix is a capture.")
+    ] = None,
+    skip_bytes: Annotated[
+        int | None, _option("--skip-bytes", "N", "Skip a header of N bytes, and read the rest as plain samples.")
     ] = None,
     campaign: CampaignOption = None,
     overrides: SetOption = None,
@@ -55,12 +64,26 @@ def import_(
             swap_iq=swap_iq,
             channel=channel,
             variable=variable,
+            captures=cast(Any, captures),
+            skip_bytes=skip_bytes,
             campaign=campaign,
             overrides=overrides or (),
             overwrite=overwrite,
             progress=bar.update,
         )
-    (print_json if as_json else show_summary)(describe_store(out))
+    description = describe_store(out)
+    clipped = description["events"][-1]["clipped"]
+    if clipped > _CLIPPED_ENOUGH:
+        logging.getLogger(__name__).warning(
+            "%s: %.3g %% of the I and Q values are clipped, which adds errors that are not the channel's.",
+            file,
+            100 * clipped,
+        )
+    if as_json:
+        print_json({**description, "clipped": clipped})
+    else:
+        show_summary(description)
+        print_text(f"{'Clipped':<12} {100 * clipped:.3g} % of the I and Q values")
 
 
 def export(

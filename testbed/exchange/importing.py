@@ -1,8 +1,9 @@
 """A recording made by another tool, as a store."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from captures import Store
 from captures.formats.datatypes import parse_datatype
@@ -25,17 +26,26 @@ def import_recording(
     swap_iq: bool = False,
     channel: int | None = None,
     variable: str | None = None,
+    captures: Literal["rows", "columns"] | None = None,
+    skip_bytes: int | None = None,
     campaign: Campaign | str | Path | Mapping[str, Any] | None = None,
     overrides: Sequence[str] | Mapping[str, Any] = (),
     overwrite: bool = False,
     progress: Callable[[int, int | None], None] | None = None,
 ) -> Store:
-    """Make the store `out` from a SigMF, raw, NumPy, MATLAB, WAV or text file. A failure leaves `out` as it was.
+    """Make the store `out` from another tool's recording. A failure leaves `out` as it was.
 
     `datatype` is a SigMF type name such as "ci16_le". Frequencies may be text such as "20 MHz"; `offset_hz` is where
     the signal lies from the recording's centre. With the `campaign` that made the waveform, the store can be decoded
     and scored. `progress` hears of samples done, and of samples in all where that is known.
+
+    `captures` says which way they lie in a matrix. `skip_bytes` is the length of a header of an unknown format.
+    The store's last event has `clipped`: the share of the I and Q values that are.
     """
+    if captures not in (None, "rows", "columns"):
+        raise InputError(f"--captures {shown(captures)} must be rows or columns.")
+    if skip_bytes is not None and not (isinstance(skip_bytes, Integral) and skip_bytes >= 0):
+        raise InputError(f"--skip-bytes {shown(skip_bytes)} must be a whole number, 0 or more.")
     hints = Hints(
         datatype=None if datatype is None else parse_datatype(datatype),
         sample_rate_hz=read_hertz("--sample-rate", sample_rate_hz, lowest=1),
@@ -43,6 +53,8 @@ def import_recording(
         channel=channel,
         variable=variable,
         swap_iq=swap_iq,
+        skip_bytes=None if skip_bytes is None else int(skip_bytes),
+        captures=captures,
     )
     offset = read_hertz("--offset", offset_hz, lowest=-MAX_HERTZ)
 

@@ -6,15 +6,18 @@ import tarfile
 import tempfile
 import wave
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 from scipy.io import savemat, wavfile
 
+from captures.formats.opening import open_recording, parsing
+from captures.formats.recording import Hints
 from testbed.exchange import import_recording
-
-RATE = 20_000_000
+from tests.captures import instruments
+from tests.captures.instruments import RATE
 
 
 def noise(samples=300, seed=0):
@@ -31,6 +34,22 @@ def imported(path, **options):
     with tempfile.TemporaryDirectory() as folder:
         store = import_recording(path, folder, **{"sample_rate_hz": RATE, **options})
         return [store.read(capture) for capture in store.captures()]
+
+
+def parsed_captures(path, **hints):
+    """The samples of each capture, straight from the parser."""
+    with open_recording(path, Hints(**hints)) as recording, parsing(path), np.errstate(all="ignore"):
+        return [np.concatenate([np.empty((0, 2)), *part.blocks]) * part.scale @ [1, 1j] for part in recording.segments]
+
+
+def parsed(path):
+    return np.concatenate([[], *parsed_captures(path)])
+
+
+def imported_captures(path, **options):
+    """Each capture's record, with no rate given unless asked."""
+    with tempfile.TemporaryDirectory() as folder:
+        return list(import_recording(path, folder, **options).captures())
 
 
 def write_sigmf(path, content, datatype="ci16_le", captures=({"core:sample_start": 0},), **fields):
@@ -116,6 +135,32 @@ FORMS = {
     "rf64.wav": write_rf64,
     "pcm32.wav": lambda path, c: wavfile.write(path, RATE, c.astype("i4") << 16),
     "float.wav": lambda path, c: wavfile.write(path, RATE, (c / 32768).astype("f4")),
+    "a.c64": lambda path, c: signal(c).tofile(path),
+    "version4.mat": lambda path, c: savemat(path, {"note": "text", "x": signal(c)}, format="4"),
+    "big_endian4.mat": lambda path, c: instruments.write_big_endian_mat4(path, c),
+    "octave.mat": lambda path, c: instruments.write_octave(path, note="# name: x", x=signal(c)[:, None]),
+    "octave_row.txt": lambda path, c: instruments.write_octave(path, s={"fs": RATE, "x": signal(c)[None]}),
+    "octave_counts.dat": lambda path, c: instruments.write_octave(path, x=c),
+    "keysight.mat": lambda path, c: savemat(path, {**instruments.KEYSIGHT, "Y": signal(c)[:, None]}),
+    "keysight.txt": text("{i}\t{q}", instruments.keysight_header("\t"), end="\r\n"),
+    "keysight.csv": text("{i}, {q}", instruments.keysight_header(", ")),
+    "rohde_schwarz.csv": instruments.write_rohde_schwarz_csv,
+    "records.h5": instruments.write_records_hdf5,
+    "rf@1767225600.000.h5": instruments.write_digital_rf,
+    "kiwi.wav": instruments.write_kiwi,
+    "console.wav": instruments.write_sdr_console,
+    "auxi.wav": instruments.write_auxi,
+    "counts.bb": instruments.write_baseband,
+    "metadata.bb": lambda path, c: instruments.write_baseband(path, c / 32768, metadata=b"Site\0roof"),
+    "a.wv": instruments.write_wv,
+    "a.iq.tar": lambda path, c: instruments.write_iqtar(path, (c / 32768).astype("<f4")),
+    "counts.iq.tar": lambda path, c: instruments.write_iqtar(path, c, ScalingFactor=2**-15),
+    "inline.dat": lambda path, c: instruments.write_gnuradio(path, (c / 32768).astype("<f4")),
+    "detached.dat": lambda path, c: instruments.write_gnuradio(path, c, detached=True),
+    "version37.dat": lambda path, c: instruments.write_gnuradio(path, c, link=b"\7"),
+    "spike.iq": instruments.write_signal_hound,
+    "a.tdms": lambda path, c: instruments.write_tdms(path, (c / 32768).astype("<f4")),
+    **{f"ila_{radix}.csv": partial(instruments.write_vivado, radix=radix) for radix in instruments.RADIXES},
     "savetxt.txt": lambda path, c: np.savetxt(path, c / 32768, header="I Q"),
     "savetxt_complex.dat": lambda path, c: np.savetxt(path, signal(c)),
     "plain.csv": text("{i},{q}"),

@@ -7,10 +7,10 @@ from typing import IO
 import numpy as np
 
 from captures.errors import FormatError
+from captures.formats.binary.interleaved import interleaved
 from captures.formats.datatypes import Datatype
-from captures.formats.raw import interleaved
-from captures.formats.recording import BLOCK_BYTES
 from captures.formats.sigmf.files import Files
+from captures.formats.streams import block_rows
 from captures.store.arrays import Array
 
 
@@ -41,16 +41,16 @@ class Dataset:
         from sigmf import SigMFFile
 
         place, component = self.files.locate(self.name), self.datatype.component
+        sample_bytes = self.channels * self.datatype.sample_bytes
         if place is None or not samples or not np.can_cast(component, np.float32):
-            file.seek(position)
-            yield from interleaved(file, self.datatype, samples, self.channels, self.channel)
+            spans = [(position, samples * sample_bytes)]
+            yield from interleaved(self.name, file, spans, self.datatype, self.channels, self.channel)
             return
         # It gets the mended facts and one segment's bytes, as it would refuse or misread bent metadata.
-        facts = {"core:datatype": self.datatype.name, "core:num_channels": self.channels}
+        facts = {"core:datatype": Datatype.of(component).name, "core:num_channels": self.channels}
         reader, (path, origin) = SigMFFile(global_info=facts, autoscale=False), place
-        sample_bytes = 2 * self.channels * component.itemsize
         reader.set_data_file(path, skip_checksum=True, offset=origin + position, size_bytes=samples * sample_bytes)
-        step = max(BLOCK_BYTES // sample_bytes, 1)
+        step = block_rows(sample_bytes)
         for start in range(0, samples, step):
             count = min(step, samples - start)
             values = reader.read_samples(start, count).view(np.float32)

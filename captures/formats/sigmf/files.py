@@ -1,13 +1,12 @@
-"""Finding a recording's two files, in a folder or in an archive. Nothing is ever unpacked to disk."""
+"""Finding a recording's two files, in a folder or in an archive."""
 
-import tarfile
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from captures.errors import FormatError
+from captures.formats.archives import Archive
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
@@ -54,50 +53,18 @@ def in_folder(meta: Path) -> Files:
     )
 
 
-def in_archive(path: Path, file: IO[bytes], wanted: str | None) -> Files:
-    """One recording of a tar file, compressed or not, or of a zip file. Links in it are not followed."""
-    opener: Callable[[str], IO[bytes]]
-    places: dict[str, tuple[Path, int]] = {}
-    if file.read(2) == b"PK":
-        zipped = zipfile.ZipFile(file)
-        sizes, opener = {info.filename: info.file_size for info in zipped.infolist()}, zipped.open
-    else:
-        file.seek(0)
-        with tarfile.open(fileobj=file) as listing:
-            members = {info.name: info for info in listing if info.isfile()}
-            while listing.fileobj is not file and listing.fileobj.read(2**20):
-                pass  # A compressed archive's checksum is at its end.
-            if listing.fileobj is file:
-                places = {name: (path, info.offset_data) for name, info in members.items() if not info.issparse()}
-        sizes = {name: info.size for name, info in members.items()}
-
-        def opener(name: str) -> IO[bytes]:
-            return _TarMember(path, members[name])
-
-    metas = [name for name in sizes if name.lower().endswith(META) and not PurePosixPath(name).name.startswith("._")]
-    if not metas:
-        raise FormatError(f"{path} holds no {META} file, so it is not a SigMF archive.")
+def in_archive(archive: Archive, wanted: str | None) -> Files:
+    """One of an archive's recordings."""
+    metas = archive.ending(META)
     chosen = [name for name in metas if wanted in (None, PurePosixPath(name).stem, name[: -len(META)])]
     if len(chosen) != 1:
         names = ", ".join(name[: -len(META)] for name in metas[:20])
-        raise FormatError(f"{path} holds the recordings {names}. Choose one with --variable.")
+        raise FormatError(f"{archive.path} holds the recordings {names}. Choose one with --variable.")
     folder, slash, meta = chosen[0].rpartition("/")
     return Files(
-        str(path),
+        str(archive.path),
         meta,
-        lambda name: opener(folder + slash + name),
-        lambda name: sizes.get(folder + slash + name),
-        lambda name: places.get(folder + slash + name),
+        lambda name: archive.open(folder + slash + name),
+        lambda name: archive.sizes.get(folder + slash + name),
+        lambda name: archive.places.get(folder + slash + name),
     )
-
-
-class _TarMember(tarfile.ExFileObject):
-    """A member with a handle of its own, since a compressed archive is slow to read in two places by turns."""
-
-    def __init__(self, path: Path, member: tarfile.TarInfo) -> None:
-        self._archive = tarfile.open(path)  # noqa: SIM115
-        super().__init__(self._archive, member)
-
-    def close(self) -> None:
-        super().close()
-        self._archive.close()

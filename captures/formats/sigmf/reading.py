@@ -4,13 +4,21 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import IO, Any
 
 from captures.errors import FormatError
 from captures.formats.datatypes import USUAL_TYPES, Datatype, find_datatype
 from captures.formats.plausible import doubted
-from captures.formats.recording import Hints, Recording, Segment, pick_channel, real_valued, warn, whole_samples
+from captures.formats.recording import (
+    Hints,
+    Recording,
+    Segment,
+    iso_time,
+    pick_channel,
+    real_valued,
+    warn,
+    warn_of_half_sample,
+)
 from captures.formats.sigmf import extension
 from captures.formats.sigmf.dataset import Dataset
 from captures.formats.sigmf.files import Files
@@ -54,7 +62,7 @@ def read_sigmf(files: Files, hints: Hints) -> Recording:
             for run in [[span] for span in spans] if is_ours else _unbroken_runs(spans, rate or hints.sample_rate_hz):
                 carrier_hz = next((f for span in run if (f := span.fields.number("frequency"))), carrier_hz)
                 values = blocks(file, run) if is_ours else doubted(label, blocks(file, run), datatype)
-                time_utc = _iso(run[0].fields.time())
+                time_utc = iso_time(run[0].fields.time())
                 segment = Segment(map(datatype.signed, values), datatype.scale, rate or None, carrier_hz, time_utc)
                 yield _restored(label, segment, run[0], next(ours, {})) if is_ours else segment
 
@@ -81,8 +89,11 @@ def _datatype(top: Fields, hints: Hints) -> Datatype:
         raise real_valued(top.label, stated.name, advice if (top.count("num_channels") or 1) == 1 else "")
     if stated.name.startswith("ci32") and top.values.get("sdrangel:rx_bits") == 24:
         stated = replace(stated, bits=24)
-    if stated.bits == 24:
-        warn(f"{top.label} holds 24-bit samples; taking them to lie in 32 bits each, with full scale at 2^23.")
+    if stated.is_padded:
+        warn(
+            f"{top.label} holds {stated.bits}-bit samples; taking them to lie in {8 * stated.component.itemsize} bits "
+            f"each, with full scale at 2^{stated.bits - 1}."
+        )
     return stated
 
 
@@ -92,7 +103,8 @@ def _spans(metadata: Metadata, size: int, sample_bytes: int) -> list[_Span]:
     payload = size - headers - (metadata.top.count("trailing_bytes") or 0)
     if payload < 0:
         raise FormatError(f"{label}: the data has {size:,} bytes, fewer than its header and trailing bytes.")
-    total = whole_samples(label, payload, sample_bytes)
+    total, spare = divmod(payload, sample_bytes)
+    warn_of_half_sample(label, spare, sample_bytes)
     placed = [(captures[0].count("sample_start") or 0, captures[0])]
     for fields in captures[1:]:
         if (start := fields.count("sample_start")) is not None:
@@ -144,10 +156,6 @@ def _has_gap(before: _Span, after: _Span, rate: float | None) -> bool:
         return False
     resolution_s = 1e-3 if then.microsecond or now.microsecond else 1.0
     return (now - then).total_seconds() - elapsed / rate > resolution_s
-
-
-def _iso(time: datetime | None) -> str | None:
-    return time.isoformat(timespec="microseconds").replace("+00:00", "Z") if time else None
 
 
 def _restored(label: str, segment: Segment, span: _Span, values: dict[str, Any]) -> Segment:

@@ -1,4 +1,4 @@
-"""The same signal in any form gives the same samples, and a spoiled file gives a message."""
+"""The same signal in any form gives the same samples."""
 
 import json
 import tempfile
@@ -13,18 +13,9 @@ from hypothesis.extra.numpy import arrays
 from scipy.io import loadmat, savemat, wavfile
 
 from captures import FormatError
-from captures.formats.opening import open_recording, parsing
-from captures.formats.recording import Hints
 from testbed import decode
 from testbed.exchange import import_recording
-from tests.captures.forms import FORMS, RATE, imported, noise, signal, write_sigmf
-
-
-def parsed(path):
-    """The samples, straight from the parser."""
-    with open_recording(path, Hints()) as recording, parsing(path), np.errstate(all="ignore"):
-        blocks = [block * segment.scale for segment in recording.segments for block in segment.blocks]
-        return np.concatenate([np.empty((0, 2)), *blocks]) @ [1, 1j]
+from tests.captures.forms import FORMS, RATE, imported, noise, parsed, signal
 
 
 @pytest.mark.parametrize("name", FORMS)
@@ -34,8 +25,7 @@ def test_one_scale_everywhere(tmp_path, caplog, name):
     assert not caplog.messages
 
 
-@mock.patch("captures.formats.recording.BLOCK_BYTES", 48)
-@mock.patch("captures.formats.variables.BLOCK_BYTES", 96)
+@mock.patch("captures.formats.streams.BLOCK_BYTES", 48)
 @settings(max_examples=8, phases=[Phase.generate])
 @given(arrays("<i2", st.tuples(st.integers(5, 15), st.just(2)), unique=True))
 def test_any_values_in_any_form_across_block_edges(counts):
@@ -43,24 +33,6 @@ def test_any_values_in_any_form_across_block_edges(counts):
         for name, write in FORMS.items():
             write(Path(folder, name), counts)
             np.testing.assert_array_equal(parsed(Path(folder, name)), signal(counts), name)
-
-
-@pytest.mark.parametrize("name", [*FORMS, "a.sigmf-meta"])
-def test_a_spoiled_file_gives_samples_or_a_message(tmp_path, name):
-    path, rng, refused = tmp_path / name, np.random.default_rng(1), 0
-    FORMS.get(name, lambda path, counts: write_sigmf(path, counts.tobytes()))(path, noise(8))
-    clean = path.read_bytes()
-    for trial in range(12):
-        content = bytearray(clean[: trial * len(clean) // 4] if trial < 4 else clean)
-        for place in rng.integers(min(len(clean), 700), size=2 * (trial >= 4)):
-            content[place] = rng.integers(256)
-        path.write_bytes(content)
-        try:
-            assert parsed(path).ndim == 1
-        except FormatError as error:
-            assert name in str(error)
-            refused += 1
-    assert refused
 
 
 @pytest.mark.parametrize("name", ["a.npz", "parts.npz", "column.mat", "a.sigmf.zip", "a.sigmf.gz"])

@@ -1,12 +1,14 @@
 """Raw files: the type must be known, and a wrong one draws a warning."""
 
 import itertools
+import struct
 
 import numpy as np
 import pytest
 
 from captures import FormatError
-from tests.captures.forms import imported, noise, signal
+from captures.formats.datatypes import parse_datatype
+from tests.captures.forms import imported, noise, parsed_captures, signal
 
 TYPES = {
     "cf32_le": "<f4",
@@ -75,3 +77,55 @@ def test_what_is_not_a_number_becomes_zero_with_a_warning(tmp_path, caplog):
     x.tofile(tmp_path / "a.cf32")
     np.testing.assert_array_equal(imported(tmp_path / "a.cf32"), [np.where(np.isfinite(x), x, 0)])
     assert "2 of 300 samples are NaN or infinite, from sample 5" in caplog.text
+
+
+HEADERS = {
+    "text": b"Recorded on the roof, gain 40 dB\nrate=2e7\n",
+    "text and zeros": b"MYSDR v1 rate=20000000 gain=40".ljust(512, b"\0"),
+    "zeros": bytes(64),
+}
+
+
+@pytest.mark.parametrize("name", TYPES)
+@pytest.mark.parametrize("kind", HEADERS)
+def test_a_header_or_a_trailer_draws_a_warning(tmp_path, caplog, name, kind):
+    path, samples = tmp_path / "a.bin", as_type(gaussian(0.1), name).tobytes()
+    path.write_bytes(samples)
+    clean = imported(path, datatype=name)
+    path.write_bytes(HEADERS[kind] + samples)
+    imported(path, datatype=name)
+    assert f"starts with {kind} in" in caplog.text and "cut short" not in caplog.text
+    assert f"--skip-bytes: it seems to be {len(HEADERS[kind])}." in caplog.text
+    caplog.clear()
+    np.testing.assert_array_equal(imported(path, datatype=name, skip_bytes=len(HEADERS[kind])), clean)
+    assert not caplog.messages
+    path.write_bytes(samples + HEADERS[kind])
+    imported(path, datatype=name)
+    assert f"ends with {kind.split()[-1]}" in caplog.text or f"ends with {kind}" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["cf32_le", "ci16_le"])
+def test_a_binary_header_draws_a_warning(tmp_path, caplog, name):
+    header = struct.pack("<IId", 0xC0FFEE11, 4000, 915.2e6)
+    (tmp_path / "a.bin").write_bytes(header + as_type(gaussian(0.01), name).tobytes())
+    imported(tmp_path / "a.bin", datatype=name)
+    assert "starts with wild values" in caplog.text
+
+
+@pytest.mark.parametrize("name", TYPES)
+def test_bursts_in_faint_noise_or_in_silence_draw_none(tmp_path, caplog, name):
+    rng = np.random.default_rng(3)
+    for _ in range(12):
+        period = rng.integers(300, 1300)
+        is_on = (np.arange(4000) + rng.integers(period)) % period < rng.uniform(0.2, 0.9) * period
+        floor = rng.choice([0, 1e-4, 1e-3]) * rng.normal(size=(4000, 2))
+        as_type(gaussian(rng.uniform(0.03, 0.2)) * is_on[:, None] + floor, name).tofile(tmp_path / "a.bin")
+        parsed_captures(tmp_path / "a.bin", datatype=parse_datatype(name))
+    assert not caplog.messages
+
+
+def test_skipping_bytes_of_text_or_past_the_end(tmp_path):
+    (tmp_path / "a.dat").write_bytes(b"\0\1\2\3\4" + b"0.5 0.25\n" * 9)
+    np.testing.assert_array_equal(imported(tmp_path / "a.dat", skip_bytes=5), [[0.5 + 0.25j] * 9])
+    with pytest.raises(FormatError, match="has 86 bytes, so --skip-bytes leaves nothing"):
+        imported(tmp_path / "a.dat", skip_bytes=86)

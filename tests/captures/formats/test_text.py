@@ -1,5 +1,6 @@
 """Text as people and spreadsheets save it."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -76,3 +77,41 @@ def test_what_is_unclear_is_refused_with_its_cause(tmp_path, content, cause):
 def test_the_right_columns_are_taken(tmp_path, content, variable):
     (tmp_path / "a.txt").write_text(content)
     np.testing.assert_array_equal(imported(tmp_path / "a.txt", variable=variable), [[1 + 2j, 3 + 4j]])
+
+
+@pytest.mark.parametrize("content", ["0.5\n-0.25\n0.03\n1\n", "0,5\n-0,25\n0,03\n1\n", "x\n0.5\n-0.25\n0.03\n1\n"])
+def test_one_column_of_i_and_q_by_turns(tmp_path, content):
+    (tmp_path / "a.txt").write_text(content)
+    with pytest.raises(FormatError, match=r"alternate.*--format"):
+        imported(tmp_path / "a.txt")
+    np.testing.assert_allclose(imported(tmp_path / "a.txt", datatype="cf32_le"), [[0.5 - 0.25j, 0.03 + 1j]], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("content", "variable", "cause"),
+    [
+        ("a,b\n1,2\n3,4\n", "b", "one column"),
+        ("# saved from my rx buffer\n1 2\n3 4\n", "saved,from", "no columns"),
+        ("".join(f"{n},{n},{int(n == 5)},{n * 7 % 9 - 4},{n * 5 % 7 - 3}\n" for n in range(30)), None, r"4,5\.$"),
+        ("0a3f ff10\n1234 0012\n", None, "hexadecimal"),
+    ],
+)
+def test_no_wrong_column_is_taken_or_suggested(tmp_path, content, variable, cause):
+    (tmp_path / "a.txt").write_text(content)
+    with pytest.raises(FormatError, match=cause):
+        imported(tmp_path / "a.txt", variable=variable)
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (ROWS + "# second run\n" + ROWS, "line 601 is a comment among the samples"),
+        (ROWS + "0.5,0.2", "cut short"),
+        ("0.51?3+0.2512j\n" + "0.5123+0.2512j\n" * 9, "line 1, .* is taken for a heading"),
+    ],
+    ids=["comment", "cut", "spoiled"],
+)
+def test_what_may_have_been_joined_or_lost_draws_a_warning(tmp_path, caplog, content, warning):
+    (tmp_path / "a.csv").write_text(content)
+    imported(tmp_path / "a.csv")
+    assert re.search(warning, caplog.text)

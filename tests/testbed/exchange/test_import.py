@@ -1,12 +1,15 @@
 """What an import stores, what a failed one leaves, and the four commands."""
 
+import re
+
+import numpy as np
 import pytest
 
 from captures import FormatError, StoreError
 from testbed.campaign import load_campaign
 from testbed.errors import InputError
 from testbed.exchange import describe_store, export_store, import_recording, verify_store
-from tests.captures.forms import noise
+from tests.captures.forms import noise, signal
 from tests.captures.stores import everything, small_store
 
 
@@ -69,3 +72,21 @@ def test_the_commands(otfs, tmp_path, raw):
     (tmp_path / "[s]/captures/000000/iq/c.0.0").write_bytes(b"")
     report = otfs("verify", "[s]", "--json", status=1).json
     assert not report["ok"] and [damage["capture"] for damage in report["damage"]] == [0]
+
+
+def test_the_command_skips_a_header_takes_rows_and_says_what_is_clipped(otfs, tmp_path):
+    counts = noise(1000)
+    counts[::20] = [32767, -32768]
+    (tmp_path / "a.cs16").write_bytes(b"abc" + counts.tobytes())
+    done = otfs("import", "a.cs16", "--skip-bytes", 3, "--out", "s", "--sample-rate", "1e6", "--json")
+    assert (done.json["samples"], done.json["clipped"]) == (1000, 0.05)
+    assert "5 % of the I and Q values are clipped" in done.stderr
+    np.save(tmp_path / "a.npy", signal(noise()).reshape(3, -1))
+    done = otfs("import", "a.npy", "--captures", "rows", "--out", "t", "--sample-rate", "1e6")
+    assert re.search(r"Captures +3\n.*Clipped +0 %", done.stdout, re.DOTALL) and "clipped" not in done.stderr
+
+
+@pytest.mark.parametrize(("option", "value"), [("skip_bytes", -1), ("skip_bytes", 1.5), ("captures", "pages")])
+def test_a_bad_option_is_named(tmp_path, raw, option, value):
+    with pytest.raises(InputError, match=option.replace("_", "-")):
+        import_recording(raw, tmp_path / "s", sample_rate_hz=1e6, **{option: value})

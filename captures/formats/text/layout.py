@@ -2,30 +2,40 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import TypeAlias
+
+import numpy as np
 
 from captures.errors import FormatError
-from captures.formats.cells import DIALECTS, Dialect
-from captures.formats.recording import Hints, pick_channel, real_valued, warn
-from captures.formats.variables import I_NAMES, Q_NAMES, bare
+from captures.formats.arrays.variables import I_NAMES, Q_NAMES, bare
+from captures.formats.plausible import is_axis
+from captures.formats.recording import Hints, pick_channel, pick_line, real_valued, warn
+from captures.formats.text.cells import DIALECTS, Dialect
+from captures.formats.text.lines import Line
 
-Line: TypeAlias = tuple[int, str]  # Its number from 1, and its text.
+Table = dict[int, list[float | complex | None]]  # The first values of each column of numbers.
+Matrix = Callable[[int, int], tuple[int, int]]  # From the rows and columns seen here to those of the whole file.
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(r"[-+]?(nan|inf)([-+].*)?|n/?a|#[a-z/0#]{2,}[!?]?", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"[-+]?(0|[1-9]\d*)(,\d+([eE][-+]?\d+)?)?")
+_HEX_WORDS = re.compile(r"([\s,;]*\b(0x)?[\da-f]{2,8}\b){1,2}\s*", re.IGNORECASE)
 _HUNDREDS = re.compile(r"[-+]?\d{3}")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Samples begin at `first_line`. `columns` is one of complex values, or I's and Q's. Rows have `width` cells."""
+    """Samples begin at `first_line`. Rows have `width` cells.
+
+    `columns` are I's and Q's; or one of complex values; or one of real values, which are I and Q by turns.
+    """
 
     dialect: Dialect
     first_line: int
     columns: tuple[int, ...]
     width: int
+    is_complex: bool
 
 
 def find_dialect(lines: list[Line]) -> Dialect:
@@ -36,13 +46,24 @@ def find_dialect(lines: list[Line]) -> Dialect:
         rows = [[dialect.number(cell) is not None for cell in dialect.split(text) if cell] for text in sample]
         return sum(bool(row) and all(row) for row in rows), sum(map(sum, rows))
 
+    # A single column with decimal commas also reads as two of integers, but those have no "-0" and no leading zeros.
+    head = [text.strip() for _, text in lines if len(text) < 60][-400:]
+    singles = [text for text in head if _DECIMAL_COMMA.fullmatch(text)]
+    if len(singles) > 0.9 * len(head) and any(re.match(r"-0,|.*,0\d", text) for text in singles):
+        return Dialect(";", ",")
     return max(DIALECTS, key=explained)
 
 
-def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints) -> Layout:
+def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints, matrix: Matrix) -> Layout:
     rows = {number: cells for number, text in lines if (cells := dialect.split(text))}
     values = {number: [dialect.number(cell) for cell in cells] for number, cells in rows.items()}
     shapes = {number: tuple(k for k, value in enumerate(row) if value is not None) for number, row in values.items()}
+    last = [text for _, text in lines[-40:]]
+    if (
+        all(map(_HEX_WORDS.fullmatch, last))
+        and sum(bool(re.search("[a-dfxA-DFX]", text)) for text in last) > len(last) / 4
+    ):
+        raise FormatError(f"{name} holds hexadecimal words. Write them as decimal numbers, and give --format.")
     usual = Counter(shape for shape in reversed(list(shapes.values())[-40:]) if shape).most_common(1)
     if not usual:
         raise FormatError(f"{name} holds no samples: there are no numbers in its first {lines[-1][0]} lines.")
@@ -55,17 +76,24 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints) ->
     width = max(len(rows[number]) for number in body) if len(rows[body[0]]) > numeric[-1] + 1 else numeric[-1] + 1
     table = {column: [values[number][column] for number in body] for column in numeric}
     headers = [rows[number] for number in reversed(above)]
-    columns = _named_columns(name, headers, numeric, hints.variable) or _unnamed_columns(name, table, hints)
-    if len(columns) == 2:
+    if dialect.delimiter is None:  # A sentence has more words than the table has columns.
+        headers = [header for header in headers if len(header) <= width]
+    columns = _named_columns(name, headers, numeric, hints.variable) or _unnamed_columns(name, table, hints, matrix)
+    is_complex = len(columns) == 1 and _is_complex(table[columns[0]])
+    if len(columns) == 1 and not is_complex and not hints.datatype:
+        advice = "If I and Q alternate in that column, say so by giving --format, as in --format cf32_le."
+        raise real_valued(name, "one column of numbers", advice)
+    if not is_complex:
         pick_channel(name, 1, hints.channel)
     for number in above:
         numbers = [rows[number][column] for column in columns if column in shapes[number]]
         if _is_sample(rows[number], numbers):
-            return Layout(dialect, number, columns, width)  # If its fault matters, reading it will name it.
-        if numbers and len(rows[number]) <= width + 1 and rows[number][0]:
+            return Layout(dialect, number, columns, width, is_complex)  # If its fault matters, reading it will name it.
+        is_spoiled = number == above[-1] and _resembles(dict(lines)[number], dict(lines)[body[0]])
+        if is_spoiled or (numbers and len(rows[number]) <= width + 1 and rows[number][0]):
             warn(f"{name}: line {number}, {dict(lines)[number].strip()[:60]!r}, is taken for a heading.")
     _refuse_grouped_digits(name, [rows[number][column] for number in body for column in columns])
-    return Layout(dialect, body[0], columns, width)
+    return Layout(dialect, body[0], columns, width, is_complex)
 
 
 def _is_sample(cells: list[str], numbers: list[str]) -> bool:
@@ -75,6 +103,12 @@ def _is_sample(cells: list[str], numbers: list[str]) -> bool:
     if any(map(_MISSING.fullmatch, cells)) and (numbers or all(map(_MISSING.fullmatch, cells[-2:]))):
         return True
     return not cells[0][:1].isalpha() and (len(numbers) == 2 or any("." in cell or "," in cell for cell in numbers))
+
+
+def _resembles(line: str, sample: str) -> bool:
+    """Whether a line is too much like a sample for a heading: it has as many digits, or nearly, and little else."""
+    digits, usual = (sum(map(str.isdigit, text[:1000])) for text in (line, sample))
+    return 2 * digits > max(usual, 6) and sum(map(str.isalpha, line[:1000])) <= sum(map(str.isalpha, sample[:1000])) + 1
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -106,30 +140,37 @@ def _named_columns(
     raise FormatError(f"{name} has no columns {wanted!r}. Give their headings, or their numbers from 1, as I,Q.")
 
 
-def _unnamed_columns(name: str, table: dict[int, list[float | complex | None]], hints: Hints) -> tuple[int, ...]:
-    complex_columns = [k for k, values in table.items() if any(isinstance(value, complex) for value in values)]
-    if complex_columns:
-        return (complex_columns[pick_channel(name, len(complex_columns), hints.channel)],)
+def _unnamed_columns(name: str, table: Table, hints: Hints, matrix: Matrix) -> tuple[int, ...]:
+    rows = len(next(iter(table.values())))
+    if complex_columns := [column for column, values in table.items() if _is_complex(values)]:
+        count = len(complex_columns)
+        shape = matrix(rows, count) if count > 1 and hints.channel is None else (rows, count)
+        return (complex_columns[pick_line(name, *shape, count, hints.channel)],)
     columns = list(table)
-    steps = {k: [b - a for a, b in pairwise(values)] for k, values in table.items()}  # type: ignore[operator]
-    while len(columns) > 2 and _is_axis(steps[columns[0]]):
+    axes = [column for column, values in table.items() if is_axis(np.array(values))]
+    while len(columns) > 2 and columns[0] in axes:
         columns.pop(0)
-    advice = "If two columns are I and Q, give their numbers from 1, as in --variable 1,2."
-    if len(columns) == 1:
-        raise real_valued(name, "one column of numbers")
     if len(columns) > 2:
-        raise FormatError(
-            f"{name} has {len(table)} columns of numbers, and no headings I and Q. {advice} "
-            "Decimal commas need semicolons, tabs or quotes to part the values."
+        # Counters and flags are not worth suggesting.
+        likely = [k + 1 for k in columns if rows < 16 or (k not in axes and len(set(table[k])) > 2)]
+        example = f", as in --variable {likely[0]},{likely[1]}" if len(likely) > 1 else " with --variable"
+        halves = [table[column] for column in columns[1::2]]
+        may_be_commas = len(columns) % 2 == 0 and all(
+            np.all(np.array(v) % 1 == 0) and np.min(np.array(v)) >= 0 for v in halves
         )
-    if len(steps[columns[0]]) >= 16 and _is_axis(steps[columns[0]]):
+        raise FormatError(
+            f"{name} has {len(table)} columns of numbers, and no headings I and Q. If two columns are I and Q, give "
+            f"their numbers from 1{example}."
+            f"{' Decimal commas need semicolons, tabs or quotes to part the values.' * may_be_commas}"
+        )
+    if len(columns) == 2 and rows > 16 and columns[0] in axes:
+        advice = f"If the two are I and Q after all, say so with --variable {columns[0] + 1},{columns[1] + 1}."
         raise real_valued(name, "an index or a time, and one column of values", advice)
     return tuple(columns)
 
 
-def _is_axis(steps: list[complex]) -> bool:
-    """Whether a column with these steps is an index or a time."""
-    return all(step.real > 0 and abs(step - steps[0]) < steps[0].real / 2 for step in steps)
+def _is_complex(values: list[float | complex | None]) -> bool:
+    return any(isinstance(value, complex) for value in values)
 
 
 def _refuse_grouped_digits(name: str, cells: list[str]) -> None:

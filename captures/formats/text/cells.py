@@ -10,6 +10,7 @@ _REAL = re.compile(rf"[-+]?{_UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED}(?=[-+]))?[-+]?(?:{_UNSIGNED})?j", re.ASCII)
 # "0.5 + 0.25i", as MATLAB shows it, is one value and not three.
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) ([-+]) +(?=-?[\d.,]+(?:[eE][-+]?\d+)?[ij])")
+_INDEXED_NAME = re.compile(r"[^\W\d][^\[\]]*(\[[^\[\]]*\][^\[\]]*)+")  # Such as rx_i[15:0] or I [V].
 _WRAPPING = " \t\n\"'[]\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\x1a"
 
 
@@ -49,6 +50,8 @@ class Dialect:
 
 def _unwrapped(cell: str) -> str:
     """Brackets go from (a+bj) and from the halves of (a,b), but not from (a), which a spreadsheet means as -a."""
+    if _INDEXED_NAME.fullmatch(name := cell.strip(" \t\n\"'")):
+        return name
     cell = cell.strip(_WRAPPING)
     is_enclosed = "(" in cell and cell.endswith(")")
     return cell if is_enclosed and "j" not in cell and "i)" not in cell else cell.strip(f"(){_WRAPPING}")

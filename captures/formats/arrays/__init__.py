@@ -1,0 +1,1 @@
+"""Formats that hold named arrays: NumPy, MATLAB, Octave and HDF5."""
