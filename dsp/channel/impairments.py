@@ -80,11 +80,18 @@ def _amplitude(level_dbc: float | None, signal_power: float) -> float:
     return 0.0 if level_dbc is None else math.sqrt(signal_power * 10 ** (level_dbc / 10))
 
 
-def radiate(sent: Complex, faults: Impairments, signal_power: float, tx_gain: float, carrier_on: bool) -> Complex:
+def radiate(
+    sent: Complex,
+    faults: Impairments,
+    signal_power: float,
+    tx_gain: float,
+    carrier_on: bool,
+    lo: Complex | complex = 1,
+) -> Complex:
     """What leaves the transmitter: its mixer, then its gain, then an amplifier that follows Rapp's model with p = 2."""
     samples = _unbalance(np.asarray(sent, np.complex64), faults.tx_iq_gain_db, faults.tx_iq_phase_deg)
     if carrier_on and faults.tx_leakage_dbc is not None:
-        samples = samples + _amplitude(faults.tx_leakage_dbc, signal_power) * _LEAKAGE_PHASE
+        samples = samples + _amplitude(faults.tx_leakage_dbc, signal_power) * _LEAKAGE_PHASE * lo
     if tx_gain != 1:
         samples = samples * float(tx_gain)
     if faults.tx_p1db_dbfs is not None:

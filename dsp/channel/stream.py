@@ -45,12 +45,14 @@ class Link:
         rx_gain: float = 1.0,
         noise_power: float = 0.0,
         carrier_on: bool = True,
+        lo: Complex | complex = 1,
     ) -> Complex:
         """The samples received while `sent` leaves: a few more or fewer under a clock offset.
 
         Gains are amplitudes, and noise is added before `rx_gain`. A transmitter whose carrier is off leaks nothing.
+        Its leakage is multiplied by `lo`, which can turn it or move it off the centre of the band.
         """
-        air = self._propagate(radiate(sent, self._faults, self._signal_power, tx_gain, carrier_on))
+        air = self._propagate(radiate(sent, self._faults, self._signal_power, tx_gain, carrier_on, lo))
         if self._faults.clock_ppm:
             air = self._sample(air)
         self._count += len(sent)

@@ -12,8 +12,9 @@ from testbed.cli.options import CampaignArgument, JsonOption, SetOption
 from testbed.cli.output import print_json, print_text
 
 _FAULT_HELP = (
-    "Inject a fault: carrier, junk, late-burst, overflow, drop, stall, late, underflow, tone, echo, disconnect, "
-    "unlocked or no-driver. WHEN is 3 (at its third occasion), 3+ (from then on) or always. Repeatable."
+    "Inject a fault: carrier, junk, late-burst, overflow, drop, stall, late, underflow, busy, slow-start, tone, echo, "
+    "disconnect, unlocked, no-pps, no-gps or no-driver. WHEN is 3 (at its third occasion), 3+ (from then on) or "
+    "always. Repeatable."
 )
 Port = Annotated[int, typer.Option(min=0, max=65535, metavar="PORT", show_default=False, help="Default: a free one.")]
 

@@ -22,6 +22,7 @@ how faults reach a door.
 """
 
 import math
+import time
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Air:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
         self.faults = Faults()
+        self.epoch_s = int(time.time())  # UTC at air time 0, as a GPS receiver on this air tells it
         self._clock = Clock()
         self._seeds = np.random.SeedSequence(campaign.seed)
         self._transmitters: list[Transmitter] = []
@@ -47,27 +49,38 @@ class Air:
     def transmitter(self) -> Transmitter:
         """A new transmitter on this air."""
         with self._clock.changed:
-            self._transmitters.append(Transmitter(self._clock, self.faults, self._rng()))
+            self._transmitters.append(Transmitter(self._clock, self.faults, self.rng()))
             return self._transmitters[-1]
 
     def receiver(self) -> Receiver:
         """A new receiver, with its own fading and noise."""
         with self._clock.changed:
-            return Receiver(self.campaign, self._clock, self.faults, self._transmitters, self._rng())
+            return Receiver(self.campaign, self._clock, self.faults, self._transmitters, self.rng())
 
     @property
     def transmitting(self) -> bool:
         """Whether any transmitter is on, if only with its carrier."""
         return any(transmitter.on for transmitter in self._transmitters)
 
+    @property
+    def now_s(self) -> float:
+        """The air's time."""
+        return self._clock.now_s
+
     def time_s(self) -> float:
-        """The air's time. Unless a receiver sets the pace, each look moves it on, so that waiting for a time ends."""
+        """The air's time, for a program that waits for a time or is about to name one."""
         with self._clock.changed:
             self._clock.hold()
+            self.move_on()
+            return self.now_s
+
+    def move_on(self) -> None:
+        """Let a little time pass, unless a receiver sets the pace. So a program that polls does not wait for ever."""
+        with self._clock.changed:
             if not self._clock.followed:
                 known_s = min((each.known_until_s() for each in self._transmitters), default=math.inf)
-                self._clock.advance(min(self._clock.now_s + _GLANCE_S, known_s))
-            return self._clock.now_s
+                self._clock.advance(min(self.now_s + _GLANCE_S, known_s))
 
-    def _rng(self) -> np.random.Generator:
+    def rng(self) -> np.random.Generator:
+        """A generator of its own for each caller, from the campaign's seed."""
         return np.random.default_rng(self._seeds.spawn(1)[0])

@@ -4,11 +4,11 @@ The air injects most of them by itself. A door only shows the result in its devi
 
     overflow, stall   `Reception.overflow` is set once; after a stall, `read` gives nothing until the next `start`
     drop              as an overflow, with `Reception.unnoticed`
-    underflow         `Transmitter.next_event()` gives an "underflow"
+    underflow, busy   `Transmitter.next_event()` gives an "underflow"
     disconnect        `Receiver.read` raises `Disconnected`: drop every connection, and switch the transmitter off
     late, late-burst  only for commands that carry a time
 
-For "unlocked" and "no-driver" the door itself asks `air.faults.strikes(name)`.
+For "slow-start", "unlocked", "no-pps", "no-gps" and "no-driver" the door itself asks `air.faults.strikes(name)`.
 """
 
 import re
@@ -27,10 +27,14 @@ FAULTS = {
     "stall": ("capture", "an overflow, and then timeouts until the stream is started again"),
     "late": ("timed capture", "the receive command comes too late, and gives no samples"),
     "underflow": ("capture", "the transmission has a gap"),
+    "busy": ("capture", "the computer pauses for 10 ms, which is a gap if a USRP's transmit buffers hold less"),
+    "slow-start": ("untimed capture", "a SoapySDR device gives its first samples only after 1.2 s"),
     "tone": ("capture", "DC and a steady tone, each as strong as the signal"),
     "echo": ("capture", "an echo that outlasts the cyclic prefix"),
     "disconnect": ("capture", "the radio is unplugged in mid-capture, and plugged in again"),
     "unlocked": ("tuning", "a SoapySDR device's oscillator does not lock"),
+    "no-pps": ("opening of a SoapySDR device", "no pulse comes to its PPS input"),
+    "no-gps": ("opening of a SoapySDR device", "its GPSDO has no satellite lock"),
     "no-driver": ("start of the emulator", "the announced SoapySDR URI names a module that is not installed"),
 }
 

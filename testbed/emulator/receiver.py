@@ -12,10 +12,12 @@ from dsp.arrays import Complex, Integers, phasor
 from testbed.campaign.schema import Campaign
 from testbed.emulator.clock import Clock
 from testbed.emulator.faults import Disconnected, Faults
+from testbed.emulator.mixer import Mixer
 from testbed.emulator.path import Arrival, Path
 from testbed.emulator.transmitter import Transmitter
 
 LOST_SAMPLES = 3001  # in an injected overflow or underflow
+_BUSY_S = 0.01  # for which a busy computer writes no samples
 _BLOCK_SAMPLES = (1 << 13, 1 << 16)  # the fewest and most that go through the channel at a time
 _WARM_UP_SAMPLES = 1024  # rinse the channel's filters of what they held before a start
 _OPEN_ENDED_SAMPLES = 1 << 16  # taken as the length of a capture that does not give its own
@@ -49,6 +51,7 @@ class Receiver:
         self._rng = rng
         self._lock = threading.RLock()  # taken before the clock's, and held while the channel works
         self.carrier_hz, self.sample_rate_hz, self.gain_db = 2.4e9, 1e6, 0.0
+        self.mixer = Mixer()
         self._path: Path | None = None
         self._running = self._stalled = self._overflowed = self._unnoticed = False
         self._ready = _NOTHING
@@ -59,13 +62,20 @@ class Receiver:
         self._trouble_at = 0  # where in this capture the faults strike
 
     def tune(
-        self, *, carrier_hz: float | None = None, sample_rate_hz: float | None = None, gain_db: float | None = None
+        self,
+        *,
+        carrier_hz: float | None = None,
+        sample_rate_hz: float | None = None,
+        gain_db: float | None = None,
+        mixer: Mixer | None = None,
     ) -> None:
         """Change any of the settings. `gain_db` is relative to the middle of the device's range."""
         with self._lock:
             self.gain_db = self.gain_db if gain_db is None else gain_db
             if carrier_hz is not None and carrier_hz != self.carrier_hz:
                 self.carrier_hz, self._path = carrier_hz, None
+            if mixer is not None and mixer != self.mixer:
+                self.mixer, self._path = mixer, None
             if sample_rate_hz is not None and sample_rate_hz != self.sample_rate_hz:
                 self.sample_rate_hz, self._path = sample_rate_hz, None
                 if self._running:
@@ -85,6 +95,8 @@ class Receiver:
                 return False
             names = (*_LOSSES, "underflow", "disconnect", "tone", "echo")
             self._struck = {name for name in names if self._faults.strikes(name)}
+            if self._faults.strikes("busy") and any(each.runs_dry_in(_BUSY_S) for each in self._transmitters):
+                self._struck.add("underflow")
             self._running = True
             self._clock.listen(self, self._clock.now_s)
             self._move_to(self._clock.now_s if at_s is None else at_s)
@@ -128,7 +140,7 @@ class Receiver:
         self._position, self._skip, self._ready = self._stamp - early, early + path.latency_samples, _NOTHING
 
     def _tuned_path(self) -> Path:
-        self._path = self._path or Path(self._campaign, self.carrier_hz, self.sample_rate_hz, self._rng)
+        self._path = self._path or Path(self._campaign, self.carrier_hz, self.sample_rate_hz, self.mixer, self._rng)
         return self._path
 
     def _meet_trouble(self) -> None:
@@ -179,7 +191,8 @@ class Receiver:
         return limit
 
     def _gather(self, path: Path, start: int, stop: int) -> Arrival:
-        radiating = [each for each in self._transmitters if each.radiates(start / self.sample_rate_hz)]
+        start_s = start / self.sample_rate_hz
+        radiating = [each for each in self._transmitters if each.radiates(start_s) or each.calibrating(start_s)]
         arrival = path.gather(radiating, start, stop)
         if "echo" in self._struck:
             frame = self._campaign.frame

@@ -8,9 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.arrays import Complex, complex_noise
+from dsp.arrays import Complex, complex_noise, phasor
 from testbed.emulator.clock import POLL_S, Clock
 from testbed.emulator.faults import Faults
+from testbed.emulator.mixer import Mixer
 
 QUEUE_SAMPLES = 1 << 18
 PATIENCE_S = 2.0  # wall time for which receivers wait on a burst that has run dry
@@ -18,6 +19,7 @@ JUNK_SAMPLES = 2048
 _HISTORY_SAMPLES = 1 << 14  # kept behind the receivers, for their filters
 _MAX_PIECES = 1 << 13
 _STUCK_CARRIER = 0.05
+_TONE = 0.5 * phasor(np.arange(2048) / 8)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,14 @@ class Transmitter:
     def __init__(self, clock: Clock, faults: Faults, rng: np.random.Generator) -> None:
         self._clock, self._faults, self._rng = clock, faults, rng
         self.carrier_hz, self.sample_rate_hz, self.gain_db = 2.4e9, 1e6, 0.0
+        self.mixer = Mixer()
+        self.filter_gain = 1.0  # on the samples, and not on the leakage
+        self.test_tone = False  # a tone replaces the samples
+        self.queue_samples = QUEUE_SAMPLES  # how far a program can write ahead
+        self.reserve_samples = math.inf  # how far the real device's driver would let it
+        self.leakage_turn: complex = 1  # what the last calibration left of the leakage's phase
+        self.calibrations: deque[tuple[float, float]] = deque(maxlen=1000)  # the carrier and the gain at each
+        self._tone: tuple[int, float] | None = None  # the first sample and the gain of a calibration that is heard
         self._powered = self._gated = self._stuck = False
         self._cycle: Complex | None = None
         self._phase = 0
@@ -46,21 +56,39 @@ class Transmitter:
         self._events: deque[Event] = deque(maxlen=1000)
 
     def tune(
-        self, *, carrier_hz: float | None = None, sample_rate_hz: float | None = None, gain_db: float | None = None
+        self,
+        *,
+        carrier_hz: float | None = None,
+        sample_rate_hz: float | None = None,
+        gain_db: float | None = None,
+        mixer: Mixer | None = None,
     ) -> None:
         """Change any of the settings. `gain_db` is relative to the door's reference gain. A new rate ends a burst."""
         with self._clock.changed:
             if sample_rate_hz is not None and sample_rate_hz != self.sample_rate_hz:
-                self.sample_rate_hz = sample_rate_hz
+                self.sample_rate_hz, self._tone = sample_rate_hz, None
                 self._drop_queue()
             self.carrier_hz = self.carrier_hz if carrier_hz is None else carrier_hz
             self.gain_db = self.gain_db if gain_db is None else gain_db
+            self.mixer = mixer or self.mixer
 
     def power(self, on: bool, *, gated: bool = False) -> None:
         """Power the LO up or down. While up it leaks, samples or not; if `gated`, as on a USRP, only during bursts."""
         with self._clock.changed:
             self._powered, self._gated = on, gated
             self._stuck = self._stuck and on
+
+    def calibrate(self) -> None:
+        """Send a tone at the present gain in place of the samples, even if powered down. The leakage then differs.
+
+        The call that caused this returns only afterwards, so no capture hears it but one that is running.
+        """
+        with self._clock.changed:
+            self.calibrations.append((self.carrier_hz, self.gain_db))
+            self.leakage_turn = complex(np.exp(2j * np.pi * self._rng.random()))
+            if self._clock.followed:
+                self._tone = self._now(), self.gain_db
+                self._clock.advance(self._clock.now_s + len(_TONE) / self.sample_rate_hz)
 
     @property
     def on(self) -> bool:
@@ -146,6 +174,14 @@ class Transmitter:
         """Whether the carrier is on at this air time or later."""
         return self._powered and (self.sending(from_s) or self._stuck or not self._gated)
 
+    def calibrating(self, from_s: float) -> bool:
+        """Whether a calibration's tone is on the air at this air time or later."""
+        return self._tone is not None and self._tone[0] + len(_TONE) > from_s * self.sample_rate_hz
+
+    def runs_dry_in(self, pause_s: float) -> bool:
+        """Whether a pause this long in the program's writes would leave a gap on the real device."""
+        return self._burst == "open" and self.reserve_samples < pause_s * self.sample_rate_hz
+
     def known_until_s(self) -> float:
         """The air time up to which it is settled what this transmitter sends."""
         if self._burst not in ("open", "expected"):
@@ -172,10 +208,13 @@ class Transmitter:
             samples = self._cycle[(np.arange(start, stop) + self._phase) % len(self._cycle)]
         else:
             samples = np.full(stop - start, _STUCK_CARRIER if self._stuck else 0, np.complex64)
-        for first, piece in (*self._queue, *([self._junk] if self._junk else [])):
-            low, high = max(first, start), min(first + len(piece), stop)
-            if low < high:
-                samples[low - start : high - start] = piece[low - first : high - first]
+        _overlay(samples, start, [*self._queue, *([self._junk] if self._junk else [])])
+        if self.test_tone:
+            samples = _TONE[np.arange(start, stop) % len(_TONE)]
+        samples *= self.filter_gain * self._powered
+        if self._tone:
+            first, gain_db = self._tone
+            _overlay(samples, start, [(first, _TONE * 10 ** ((gain_db - self.gain_db) / 20))])
         return samples
 
     def _now(self) -> int:
@@ -191,8 +230,8 @@ class Transmitter:
             return 0
         if fresh:
             waiting = sum(min(len(piece), max(first + len(piece) - kept, 0)) for first, piece in self._queue)
-            return min(QUEUE_SAMPLES, 4 * QUEUE_SAMPLES - waiting)
-        return QUEUE_SAMPLES - max(self._end - max(kept, self._burst_start), 0)
+            return min(self.queue_samples, 4 * self.queue_samples - waiting)
+        return self.queue_samples - max(self._end - max(kept, self._burst_start), 0)
 
     def _enqueue(self, samples: Complex, at_s: float | None) -> bool:
         """Put samples on the clock. False if their time has passed."""
@@ -221,3 +260,11 @@ class Transmitter:
         self._queue.clear()
         self._burst, self._end, self._junk = "none", 0, None
         self._clock.changed.notify_all()
+
+
+def _overlay(samples: Complex, start: int, pieces: list[tuple[int, Complex]]) -> None:
+    """Write pieces, each with its first sample's number, over the samples that begin at number `start`."""
+    for first, piece in pieces:
+        low, high = max(first, start), min(first + len(piece), start + len(samples))
+        if low < high:
+            samples[low - start : high - start] = piece[low - first : high - first]

@@ -51,6 +51,15 @@ string addressOf(const Kwargs &args) {
     return argument(args, "address", usual != nullptr ? usual : "");
 }
 
+// A request, and after it those of the arguments that any of the emulated devices heeds.
+Fields with(Fields request, const Kwargs &args) {
+    for (const string key : {"model", "num_send_frames", "send_offload", "bufferLength"})
+        if (args.count(key) != 0) request.push_back(key + "=" + args.at(key));
+    return request;
+}
+
+string clockName(const string &what) { return what.empty() ? "time" : "time:" + what; }
+
 // Samples and status have connections of their own, since programs wait for them in threads of their own.
 struct Stream {
     Stream(const string &address, int direction, size_t sampleBytes)
@@ -85,26 +94,34 @@ template <typename Call> int persist(const long timeoutUs, int &flags, long long
 class Emulated : public SoapySDR::Device {
 public:
     explicit Emulated(const Kwargs &args) : _address(addressOf(args)), _control(_address) {
-        _token = _control.ask({"open", argument(args, "habits", "b210"), argument(args, "serial", "1")}).at(0);
+        const string habits = argument(args, "habits", "b210"), serial = argument(args, "serial", "1");
+        _token = _control.ask(with({"open", habits, serial}, args)).at(0);
         if (args.count("master_clock_rate") != 0) set("master_clock", args.at("master_clock_rate"));
     }
 
     string getDriverKey() const override { return "otfs_emulator"; }
     string getHardwareKey() const override { return get("hardware").at(0); }
     Kwargs getHardwareInfo() const override { return {{"serial", get("serial").at(0)}}; }
-    size_t getNumChannels(const int) const override { return size_t(real("channels")); }
+    size_t getNumChannels(const int d) const override { return size_t(real("channels", d)); }
+    bool getFullDuplex(const int, const size_t) const override { return real("full_duplex") != 0; }
 
     Fields listAntennas(const int d, const size_t c) const override { return get("antennas", d, c); }
     void setAntenna(const int d, const size_t c, const string &name) override { set("antenna", name, d, c); }
     string getAntenna(const int d, const size_t c) const override { return get("antenna", d, c).at(0); }
 
-    Fields listGains(const int, const size_t) const override { return {"PGA"}; }
+    Fields listGains(const int d, const size_t c) const override { return get("gains", d, c); }
     void setGain(const int d, const size_t c, const double gain) override { set("gain", text(gain), d, c); }
-    void setGain(const int d, const size_t c, const string &, const double gain) override { setGain(d, c, gain); }
+    void setGain(const int d, const size_t c, const string &stage, const double gain) override {
+        set("gain:" + stage, text(gain), d, c);
+    }
     double getGain(const int d, const size_t c) const override { return real("gain", d, c); }
-    double getGain(const int d, const size_t c, const string &) const override { return getGain(d, c); }
+    double getGain(const int d, const size_t c, const string &stage) const override {
+        return real("gain:" + stage, d, c);
+    }
     Range getGainRange(const int d, const size_t c) const override { return ranges("gain", d, c).at(0); }
-    Range getGainRange(const int d, const size_t c, const string &) const override { return getGainRange(d, c); }
+    Range getGainRange(const int d, const size_t c, const string &stage) const override {
+        return ranges("gain:" + stage, d, c).at(0);
+    }
 
     Fields listFrequencies(const int d, const size_t c) const override { return get("tuners", d, c); }
     void setFrequency(const int d, const size_t c, const double hertz, const Kwargs &args) override {
@@ -141,17 +158,22 @@ public:
     Fields listTimeSources() const override { return get("time_sources"); }
     void setTimeSource(const string &source) override { set("time_source", source); }
     string getTimeSource() const override { return get("time_source").at(0); }
-    bool hasHardwareTime(const string &what) const override { return what.empty() && real("has_clock") != 0; }
-    long long getHardwareTime(const string &) const override { return number<long long>(get("time").at(0)); }
+    bool hasHardwareTime(const string &what) const override {
+        const Fields clocks = get("clocks");
+        return std::count(clocks.begin(), clocks.end(), clockName(what)) != 0;
+    }
+    long long getHardwareTime(const string &what) const override {
+        return number<long long>(get(what == "PPS" ? "time:PPS" : "time").at(0));
+    }
     void setHardwareTime(const long long timeNs, const string &what) override {
-        if (what != "CMD") set("time", text(timeNs));
+        if (what != "CMD") set(what == "PPS" ? "time:PPS" : "time", text(timeNs));
     }
 
     Fields listSensors() const override { return get("sensors"); }
     ArgInfo getSensorInfo(const string &key) const override {
         ArgInfo info;
         info.key = info.name = key;
-        info.type = ArgInfo::BOOL;
+        info.type = key == "gps_time" ? ArgInfo::INT : ArgInfo::BOOL;
         return info;
     }
     string readSensor(const string &key) const override { return get(key).at(0); }
@@ -161,18 +183,19 @@ public:
 
     Fields getStreamFormats(const int d, const size_t c) const override { return get("formats", d, c); }
     string getNativeStreamFormat(const int d, const size_t c, double &fullScale) const override {
-        fullScale = real("full_scale", d, c);
-        return SOAPY_SDR_CS16;
+        const Fields native = get("native_format", d, c);
+        fullScale = number<double>(native.at(1));
+        return native.at(0);
     }
 
     SoapySDR::Stream *setupStream(const int d, const string &format, const std::vector<size_t> &channels,
-                                  const Kwargs &) override {
+                                  const Kwargs &args) override {
         if (channels.size() > 1) throw std::runtime_error("the emulator streams one channel in each direction");
         auto stream = std::make_unique<Stream>(_address, d, SoapySDR::formatToSize(format));
         stream->samples.ask({"join", _token});
         stream->status.ask({"join", _token});
         const string channel = text(channels.empty() ? 0 : channels.front());
-        stream->mtu = number<size_t>(_control.ask({"setup", stream->direction, channel, format}).at(0));
+        stream->mtu = number<size_t>(_control.ask(with({"setup", stream->direction, channel, format}, args)).at(0));
         return reinterpret_cast<SoapySDR::Stream *>(stream.release());
     }
     void closeStream(SoapySDR::Stream *handle) override {
@@ -248,8 +271,9 @@ SoapySDR::KwargsList find(const Kwargs &args) {
         return {};
     }
     const string habits = argument(args, "habits", "b210"), serial = argument(args, "serial", "1");
-    const string label = "OTFS emulator (" + habits + ") " + serial;
-    return {{{"address", addressOf(args)}, {"habits", habits}, {"serial", serial}, {"label", label}}};
+    const string product = argument(args, "model", habits), label = "OTFS emulator (" + product + ") " + serial;
+    return {{{"address", addressOf(args)}, {"habits", habits}, {"serial", serial}, {"product", product},
+             {"label", label}}};
 }
 
 SoapySDR::Device *make(const Kwargs &args) {

@@ -5,7 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from dsp.arrays import Integers
+from dsp.arrays import Integers, phasor
+from dsp.channel import quantise
+from testbed.emulator.path import ADC_BITS
 from testbed.emulator.pluto.context import Device, refusal
 from testbed.emulator.pluto.core import ALIGN_BYTES, Buffer, Core
 from testbed.emulator.pluto.transceiver import Transceiver
@@ -34,7 +36,8 @@ class AdcCore(Core):
 
     def retune(self) -> None:
         chain = self._chip.rx
-        gain_db = -200.0 if chain.powered_down else chain.gain_db - sum(self._chip.rx_gains_db) / 2
+        deaf = chain.powered_down or self._chip.state != "fdd"
+        gain_db = -200.0 if deaf else chain.gain_db - sum(self._chip.rx_gains_db) / 2
         self._receiver.tune(carrier_hz=chain.carrier_hz, sample_rate_hz=self.rate_hz, gain_db=gain_db)
 
     def open(self, buffer: Buffer) -> None:
@@ -94,7 +97,10 @@ class AdcCore(Core):
                 self._control_gain(reception.iq)
             pieces.append(reception.iq)
             missing -= len(reception.iq)
-        return np.concatenate(pieces)[dropped:]
+        block = np.concatenate(pieces)[dropped:]
+        if self._chip.test_signal == 2:
+            return quantise(phasor(np.arange(len(block)) / 32), ADC_BITS)
+        return block
 
     def _control_gain(self, iq: Integers) -> None:
         level_dbfs = 10 * np.log10(2 * np.mean((iq / 2048) ** 2) + 1e-8)

@@ -36,7 +36,7 @@ class Attribute:
     shared: bool = False
 
 
-Attributes = Mapping[str, Attribute]
+Attributes = dict[str, Attribute]
 
 
 def constant(value: object, shared: bool = False) -> Attribute:

@@ -10,7 +10,8 @@ from testbed.emulator.pluto.core import ALIGN_BYTES, Buffer, Core
 from testbed.emulator.pluto.transceiver import Transceiver
 from testbed.emulator.transmitter import Transmitter
 
-_REFERENCE_GAIN_DB = -10.0
+REFERENCE_GAIN_DB = -10.0
+_REFERENCE_FIR_DB = -6.02  # of the filter that pyadi-iio and libad9361 load up to 20 MS/s
 _UNDERFLOW = 1
 _TONE_PERIOD = 1 << 16  # of the tones' phase accumulators
 
@@ -33,10 +34,17 @@ class DacCore(Core):
         return self._device(2, "cf-ad9361-dds-core-lpc", True, "le:S16/16>>0", tones)
 
     def retune(self) -> None:
-        chain = self._chip.tx
-        gain_db = chain.gain_db - _REFERENCE_GAIN_DB
-        self._transmitter.tune(carrier_hz=chain.carrier_hz, sample_rate_hz=self.rate_hz, gain_db=gain_db)
-        self._transmitter.power(self._has_sent and not chain.powered_down)
+        chip, chain = self._chip, self._chip.tx
+        self._transmitter.tune(
+            carrier_hz=chain.carrier_hz, sample_rate_hz=self.rate_hz, gain_db=chain.gain_db - REFERENCE_GAIN_DB
+        )
+        self._transmitter.filter_gain = 10 ** ((chip.fir.tx_gain_db - _REFERENCE_FIR_DB) / 20)
+        self._transmitter.test_tone = chip.test_signal == 1
+        used = self._has_sent or self._transmitter.test_tone
+        self._transmitter.power(used and not chain.powered_down and chip.state == "fdd")
+        while chip.calibrations_due:
+            chip.calibrations_due -= 1
+            self._transmitter.calibrate()
 
     def open(self, buffer: Buffer) -> None:
         super().open(buffer)

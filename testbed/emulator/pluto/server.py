@@ -7,6 +7,7 @@ from typing import Self
 from testbed.emulator.air import Air
 from testbed.emulator.faults import Disconnected
 from testbed.emulator.listener import Listener
+from testbed.emulator.pluto.dac import REFERENCE_GAIN_DB
 from testbed.emulator.pluto.session import Session
 from testbed.emulator.pluto.unit import VirtualPluto
 
@@ -25,6 +26,11 @@ class PlutoServer(Listener):
         self._unit = VirtualPluto(*self._parts)
         self._lock = threading.RLock()
         self._sessions: set[Session] = set()
+
+    @property
+    def calibrations(self) -> list[tuple[float, float]]:
+        """The carrier and the transmit gain at which the tone of each calibration so far went out."""
+        return [(carrier_hz, gain_db + REFERENCE_GAIN_DB) for carrier_hz, gain_db in self._parts[0].calibrations]
 
     def start(self) -> None:
         super().start()

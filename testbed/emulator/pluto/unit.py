@@ -56,6 +56,7 @@ class VirtualPluto:
     def write(self, attribute: Attribute, text: str, *, is_setting: bool) -> None:
         with self._change() if is_setting else self._in_use():
             attribute.write(text)
+            self._dac.retune()
 
     def set_timeout(self, timeout_s: float) -> None:
         self._adc.timeout_s = timeout_s

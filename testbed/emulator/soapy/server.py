@@ -11,7 +11,7 @@ from testbed.emulator.listener import Listener
 from testbed.emulator.soapy.habits import HABITS
 from testbed.emulator.soapy.session import Session, Unit
 from testbed.emulator.soapy.settings import one_of
-from testbed.emulator.soapy.wire import message, read_message
+from testbed.emulator.soapy.wire import keywords, message, read_message
 
 _MAX_UNITS = 16
 
@@ -38,8 +38,8 @@ class SoapyServer(Listener):
                         match received[0]:
                             case request if session:
                                 fields, samples = session.answer(request, received[1])
-                            case ["open", habits, serial]:
-                                own_token = self._open(habits, serial)
+                            case ["open", habits, serial, *arguments]:
+                                own_token = self._open(habits, serial, keywords(arguments))
                                 session, fields, samples = self._sessions[own_token], [own_token], b""
                             case ["join", token] if session := self._sessions.get(token):
                                 fields, samples = [], b""
@@ -56,7 +56,7 @@ class SoapyServer(Listener):
             if own_token:
                 self._sessions.pop(own_token).end()
 
-    def _open(self, habits: str, serial: str) -> str:
+    def _open(self, habits: str, serial: str, arguments: dict[str, str]) -> str:
         key = (one_of(habits, list(HABITS)), serial)
         if not re.fullmatch(r"[\w.-]{1,32}", serial):
             raise ValueError("a serial number is up to 32 letters and digits")
@@ -66,5 +66,5 @@ class SoapyServer(Listener):
                     raise ValueError(f"the emulator serves at most {_MAX_UNITS} SoapySDR devices")
                 self._units[key] = Unit(self._air, HABITS[habits], serial)
             token = secrets.token_hex(8)
-            self._sessions[token] = Session(self._units[key])
+            self._sessions[token] = Session(self._units[key], arguments)
             return token

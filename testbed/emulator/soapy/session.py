@@ -1,14 +1,15 @@
 """One program's use of an emulated SoapySDR device."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from testbed.device_api.soapy.constants import RX, TX
 from testbed.emulator.air import Air
 from testbed.emulator.soapy.habits import Habits
-from testbed.emulator.soapy.settings import FORMATS, MAX_TIME_NS, Settings, finite, one_of, whole
+from testbed.emulator.soapy.settings import FORMATS, Settings, finite, one_of, whole
 from testbed.emulator.soapy.streams import Outcome, ReceiveStream, TransmitStream
-from testbed.emulator.soapy.wire import MAX_CALL_SAMPLES
+from testbed.emulator.soapy.timekeeping import MAX_TIME_NS
+from testbed.emulator.soapy.wire import MAX_CALL_SAMPLES, keywords
 
 Reply = tuple[Sequence[object], bytes]
 
@@ -28,9 +29,9 @@ class Unit:
 class Session:
     """Answers the module's requests. A request that cannot be met raises ValueError."""
 
-    def __init__(self, unit: Unit) -> None:
+    def __init__(self, unit: Unit, arguments: Mapping[str, str]) -> None:
         self._unit = unit
-        self._settings = Settings(unit.air, unit.habits, unit.serial)
+        self._settings = Settings(unit.air, unit.habits, unit.serial, arguments)
         self._streams: dict[int, ReceiveStream | TransmitStream] = {}
         self._lock = threading.Lock()  # guards opening and closing streams
         self.ended = False
@@ -43,13 +44,14 @@ class Session:
             case ["get", direction, channel, name]:
                 return self._settings.get(*self._place(direction, channel), name), b""
             case ["range", direction, channel, name]:
-                return self._settings.limits(self._place(direction, channel)[0], name) or (), b""
+                return self._settings.limits(*self._place(direction, channel), name) or (), b""
             case ["set", direction, channel, name, value]:
                 self._settings.set(*self._place(direction, channel), name, value)
             case ["tune", direction, channel, carrier_hz, offset_hz]:
                 self._settings.tune(self._place(direction, channel)[0], finite(carrier_hz), finite(offset_hz))
-            case ["setup", direction, channel, form]:
-                return [self._setup(*self._place(direction, channel), one_of(form, list(FORMATS)))], b""
+            case ["setup", direction, channel, form, *arguments]:
+                place = self._place(direction, channel)
+                return [self._setup(*place, one_of(form, list(FORMATS)), keywords(arguments))], b""
             case _:
                 outcome = self._stream_call(request, samples)
                 return (int(outcome.code), outcome.flags, outcome.time_ns), outcome.samples
@@ -82,17 +84,20 @@ class Session:
                 raise ValueError(f"{request[0]!r} is no request, has the wrong fields, or needs a stream")
         return Outcome()
 
-    def _setup(self, direction: int, channel: int, form: str) -> int:
-        unit = self._unit
+    def _setup(self, direction: int, channel: int, form: str, arguments: Mapping[str, str]) -> int:
+        unit, habits = self._unit, self._unit.habits
+        if channel >= habits.channels[direction]:
+            raise ValueError("this device has no such channel")
+        queue_samples = whole(arguments.get(habits.queue_argument or "", str(habits.queue_samples)), 1 << 12, 1 << 24)
         with self._lock:
             if self.ended or not unit.in_use[direction].acquire(timeout=_HANDOVER_S):
                 side = "transmitter" if direction == TX else "receiver"
                 raise ValueError(f"this device's {side} is in use; add serial=2 to the arguments for another device")
             if direction == TX:
-                self._streams[TX] = TransmitStream(self._settings, channel, unit.transmitter, form)
+                self._streams[TX] = TransmitStream(self._settings, channel, unit.transmitter, form, queue_samples)
             else:
                 self._streams[RX] = ReceiveStream(self._settings, channel, unit.receiver, form)
-        return unit.habits.mtu[direction]
+        return habits.mtu[direction]
 
     def _close(self, direction: int, *, orderly: bool) -> None:
         with self._lock:
@@ -101,7 +106,7 @@ class Session:
                 self._unit.in_use[direction].release()
 
     def _place(self, direction: str, channel: str) -> tuple[int, int]:
-        return whole(direction, TX, RX), whole(channel, 0, self._unit.habits.channels - 1)
+        return whole(direction, TX, RX), whole(channel, 0, max(self._unit.habits.channels) - 1)
 
 
 def _wait_s(text: str) -> float:

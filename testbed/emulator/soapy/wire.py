@@ -28,6 +28,11 @@ def read_message(source: io.BufferedIOBase) -> tuple[list[str], bytes] | None:
     return text.decode(errors="replace").split("\t"), samples
 
 
+def keywords(fields: Sequence[str]) -> dict[str, str]:
+    """The "key=value" fields at the end of a request."""
+    return {key: value for key, _, value in (field.partition("=") for field in fields)}
+
+
 def message(fields: Sequence[object], samples: bytes = b"") -> bytes:
     """A message, ready to be sent."""
     text = "\t".join(map(str, fields)).encode()

@@ -133,7 +133,7 @@ def test_a_malformed_request_gets_an_error_and_the_session_goes_on(emulator):
             connection.sendall(message(fields, samples))
             return read_message(replies)[0]
 
-        assert [ask(fields)[0] for fields in (["get", 0, 0, "gain"], ["join", "x"], ["open", "x310", 1])] == [
+        assert [ask(fields)[0] for fields in (["get", 0, 0, "gain"], ["join", "x"], ["open", "x999", 1])] == [
             "error"
         ] * 3
         for fields in ["open", "b210", "odd"], ["setup", 0, 0, "CF32"], ["setup", 1, 0, "CF32"]:

@@ -94,9 +94,9 @@ def test_settings_are_read_back_and_transmit_gain_is_never_rounded_up(bench, rad
     read = radio.configure(replace(SETTINGS, sample_rate_hz=600e3, tx_gain_db=-20.1, rx_gain_db=30.4))
     assert (read.sample_rate_hz, read.tx_gain_db, read.rx_gain_db) == (600e3, -20.25, 30)
     read = radio.configure(replace(SETTINGS, sample_rate_hz=61.44e6, carrier_hz=915e6))
-    assert (read.analog_bandwidth_hz, read.rx_gain_db) == (56e6, 36)
+    assert (read.analog_bandwidth_hz, read.rx_gain_db) == (20e6, 36)
     sdr = pyadi(bench[1])
-    assert (sdr.sample_rate, sdr.tx_lo, sdr.rx_lo, sdr.tx_rf_bandwidth) == (61.44e6, 915e6, 915e6, 40e6)
+    assert (sdr.sample_rate, sdr.tx_lo, sdr.rx_lo, sdr.tx_rf_bandwidth) == (61.44e6, 915e6, 915e6, 20e6)
     assert (radio.describe().kind, radio.describe().rx_gain_range_db) == ("emulated", (-1, 73))
 
 
