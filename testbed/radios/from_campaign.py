@@ -9,4 +9,8 @@ from testbed.radios.protocol import RadioSettings
 def radio_settings(campaign: Campaign) -> RadioSettings:
     radio = campaign.radio
     shared = {field.name for field in dataclasses.fields(RadioSettings)} & type(radio).model_fields.keys()
-    return RadioSettings(sample_rate_hz=radio.bandwidth_hz * radio.oversampling, **radio.model_dump(include=shared))
+    return RadioSettings(
+        sample_rate_hz=radio.bandwidth_hz * radio.oversampling,
+        signal_bandwidth_hz=radio.bandwidth_hz + 2 * abs(radio.offset_hz),
+        **radio.model_dump(include=shared),
+    )

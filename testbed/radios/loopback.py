@@ -43,7 +43,8 @@ class Loopback:
         self._scene, self._blocks = scene, 0
 
     def describe(self) -> RadioInfo:
-        return RadioInfo("loopback", "loopback", "loopback", "loopback", True, _GAIN_RANGE_DB, _GAIN_RANGE_DB)
+        gains = _GAIN_RANGE_DB, _GAIN_RANGE_DB
+        return RadioInfo("loopback", "loopback", "loopback", "loopback", True, *gains, reports_underruns=True)
 
     def check(self, settings: RadioSettings) -> None:
         for name, value in ("radio.carrier_hz", settings.carrier_hz), ("the sample rate", settings.sample_rate_hz):

@@ -32,6 +32,7 @@ class RadioPair:
             tx_gain_range_db=tx.tx_gain_range_db,
             rx_gain_range_db=rx.rx_gain_range_db,
             details=details,
+            reports_underruns=tx.reports_underruns,
         )
 
     def check(self, settings: RadioSettings) -> None:

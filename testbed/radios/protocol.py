@@ -28,6 +28,12 @@ class RadioSettings:
     rx_channel: int = 0
     clock_source: str | None = None
     time_source: str | None = None
+    signal_bandwidth_hz: float | None = None  # of the band around the carrier that must pass. None: the sample rate
+
+    @property
+    def needed_bandwidth_hz(self) -> float:
+        """What filters and mixers must pass, measured across the LO."""
+        return (self.signal_bandwidth_hz or self.sample_rate_hz) + 2 * abs(self.lo_offset_hz)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class RadioInfo:
     tx_gain_range_db: tuple[float, float] | None = None
     rx_gain_range_db: tuple[float, float] | None = None
     details: Mapping[str, str] = field(default_factory=dict)  # driver, firmware and library versions
+    reports_underruns: bool | None = None  # False: the transmission can have a gap that no flag shows
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class Block:
     flags: frozenset[Flag] = frozenset()
     tx_position: float | None = None  # by the device's clock: which sample of the waveform left as iq[0] was taken
     truth: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # the loopback alone knows any
+    utc_ns: int | None = None  # when iq[0] was taken, if `time_source` has set the device's clock
 
     @property
     def samples(self) -> Complex:
@@ -73,7 +81,7 @@ class Radio(Protocol):
         """Silence the transmitter, check and apply the settings, and return them as read back."""
 
     def transmit(self, waveform: Complex) -> None:
-        """Repeat `waveform` without a break, in place of whatever was being sent."""
+        """Repeat `waveform` without a break, in place of whatever was being sent. Returns once it is on the air."""
 
     def receive(self, count: int) -> Block:
         """Exactly `count` samples, all taken after the last `configure`, `transmit` or `silence` took effect."""

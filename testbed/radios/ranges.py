@@ -1,12 +1,16 @@
 """Refusing a setting that a device cannot take, in the same words for every driver."""
 
+import logging
 import math
 from collections.abc import Sequence
 
 from testbed.errors import InputError
+from testbed.radios.protocol import RadioSettings
 
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 _LIGHT_KMH = 299_792_458 * 3.6
+_FILTER_TOLERANCE = 0.01
+_log = logging.getLogger(__name__)
 
 
 def quantity(value: float, unit: str) -> str:
@@ -48,6 +52,17 @@ def check_choice(key: str, value: str | int, choices: Sequence[str | int], devic
     if value not in choices:
         offered = ", ".join(map(repr, choices)) or "none"
         raise InputError(f"{key} = {value!r} is not one that {device} has (it has {offered}).")
+
+
+def warn_of_narrow_filter(asked: RadioSettings, actual: RadioSettings, device: str) -> None:
+    """Drivers narrow an analogue filter without a word. The user's own narrow one is meant, unless the LO is offset."""
+    needed_hz = actual.needed_bandwidth_hz if actual.lo_offset_hz or not asked.analog_bandwidth_hz else 0
+    wanted_hz, width_hz = max(needed_hz, asked.analog_bandwidth_hz or 0), actual.analog_bandwidth_hz
+    if width_hz and width_hz < (1 - _FILTER_TOLERANCE) * wanted_hz:
+        _log.warning(
+            f"The analogue filter of {device} is {quantity(width_hz, 'Hz')} wide, not {quantity(wanted_hz, 'Hz')}, "
+            "and weakens what lies beyond that. Check radio.bandwidth_hz, radio.analog_bandwidth_hz and any offset."
+        )
 
 
 def missing_tx_gain(limits: tuple[float, float], device: str) -> InputError:

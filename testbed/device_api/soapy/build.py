@@ -6,10 +6,10 @@ import platform
 import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
+from testbed.device_api.prefixes import environment_prefixes
 from testbed.device_api.soapy.library import library
 from testbed.errors import RadioError
 
@@ -46,8 +46,9 @@ def compile_module(source: Path, target: Path) -> None:
     if not shutil.which(compiler[0]):
         raise RadioError(f"The emulator's SoapySDR module cannot be built: {compiler[0]} was not found. {BUILD_FIX}")
     flags = shlex.split(f"{os.environ.get('CXXFLAGS', '')} {os.environ.get('LDFLAGS', '')}")
-    if Path(sys.prefix, "include", "SoapySDR").is_dir():  # a conda environment
-        flags += [f"-I{sys.prefix}/include", f"-L{sys.prefix}/lib"]
+    for prefix in environment_prefixes():
+        if (prefix / "include" / "SoapySDR").is_dir():
+            flags += [f"-I{prefix}/include", f"-L{prefix}/lib"]
     options = ["-std=c++14", "-shared", "-fPIC", "-pthread", *flags]
     command = [*compiler, *options, str(source), "-o", str(target), "-lSoapySDR"]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)

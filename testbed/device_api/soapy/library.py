@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from functools import cache
-from pathlib import Path
 from typing import Any
 
+from testbed.device_api.prefixes import environment_libraries
 from testbed.errors import RadioError
 
 INSTALL = "sudo apt install --no-install-recommends"
@@ -83,6 +83,10 @@ _METHODS: dict[str, tuple[Any, ...]] = {
     "hasGainMode": (c_bool, *_CHANNEL),
     "setGainMode": (c_int, *_CHANNEL, c_bool),
     "getGainRange": (Range, *_CHANNEL),
+    "listGains": (_TEXTS, *_CHANNEL, _LENGTH),
+    "getGainElementRange": (Range, *_CHANNEL, c_char_p),
+    "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
+    "getGainElement": (c_double, *_CHANNEL, c_char_p),
     "setFrequency": (c_int, *_CHANNEL, c_double, _KWARGS),
     "getFrequencyComponent": (c_double, *_CHANNEL, c_char_p),
     "listFrequencies": (_TEXTS, *_CHANNEL, _LENGTH),
@@ -92,6 +96,9 @@ _METHODS: dict[str, tuple[Any, ...]] = {
     **{f"list{name}Sources": (_TEXTS, _LENGTH) for name in ("Clock", "Time")},
     **{f"set{name}Source": (c_int, c_char_p) for name in ("Clock", "Time")},
     **{f"get{name}Source": (_TEXT,) for name in ("Clock", "Time")},
+    "setMasterClockRate": (c_int, c_double),
+    "getMasterClockRate": (c_double,),
+    "setHardwareTime": (c_int, c_longlong, c_char_p),
     "hasHardwareTime": (c_bool, c_char_p),
     "getHardwareTime": (c_longlong, c_char_p),
     "listSensors": (_TEXTS, _LENGTH),
@@ -184,7 +191,7 @@ def _candidates() -> Iterator[str]:
     if chosen := os.environ.get("OTFS_SOAPY_LIBRARY"):
         yield chosen
         return
-    yield from map(str, sorted(Path(sys.prefix, "lib").glob("libSoapySDR*0.8*")))  # a conda environment's own
+    yield from environment_libraries("lib/libSoapySDR*0.8*", "Library/bin/SoapySDR.dll")
     yield "libSoapySDR.so.0.8"
     if found := ctypes.util.find_library("SoapySDR"):
         yield found

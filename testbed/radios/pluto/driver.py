@@ -17,7 +17,7 @@ from testbed.radios.pluto.muting import muted_libiio
 from testbed.radios.pluto.samples import RX_SCALE, dac_words, plan_block
 from testbed.radios.pluto.unit import Side, Unit
 from testbed.radios.protocol import Block, Flag, RadioInfo, RadioSettings, Role
-from testbed.radios.ranges import missing_tx_gain, quantity
+from testbed.radios.ranges import missing_tx_gain, quantity, warn_of_narrow_filter
 from testbed.radios.signals import SignalGuard
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ class PlutoRadio:
         self._uri = uri
         self._sides: tuple[Side, ...] = ("tx", "rx") if role == "both" else (role,)
         self._settings: RadioSettings | None = None  # as read back
-        self._asked_rate_hz: float | None = None
+        self._tx_scale = 1.0
         self._sending = False  # from before the first sample until the LO is known to be down
         try:
             with muted_libiio():
@@ -88,9 +88,11 @@ class PlutoRadio:
             tx_gain_range_db=gains.get("tx"),
             rx_gain_range_db=gains.get("rx"),
             details={"driver": "pluto", "firmware": identity.get("fw_version", "unknown"), **unit.versions},
+            reports_underruns=True if "tx" in gains else None,
         )
 
     def _configure(self, unit: Unit, settings: RadioSettings) -> RadioSettings:
+        unit.wake()
         shared = not self._silence(unit)
         tuning.check(unit, self._sides, settings)
         if shared and "tx" in self._sides:
@@ -104,17 +106,20 @@ class PlutoRadio:
         previous, self._settings = self._settings, None
         if previous is None:
             tuning.prepare(unit, self._sides)
-        unchanged = previous and (previous.sample_rate_hz, self._asked_rate_hz) == (rate_hz, settings.sample_rate_hz)
-        if not shared and not unchanged:
-            unit.sdr.sample_rate = round(settings.sample_rate_hz)  # slow: it loads a filter and calibrates
-        self._asked_rate_hz = settings.sample_rate_hz
-        self._settings = tuning.apply(unit, self._sides, settings)
+        if not shared:
+            tuning.calibrate(unit, self._sides, settings)
+        self._settings, self._tx_scale = (
+            tuning.apply(unit, self._sides, settings),
+            tuning.tx_scale(settings.sample_rate_hz),
+        )
+        if self._settings != previous:
+            warn_of_narrow_filter(settings, self._settings, tuning.DEVICE)
         return self._settings
 
     def _transmit(self, unit: Unit, waveform: Complex) -> None:
         if self._configured("tx").tx_gain_db is None:
             raise missing_tx_gain(tuning.limits(unit.path["tx"], "hardwaregain"), tuning.DEVICE)
-        words = dac_words(waveform)
+        words = dac_words(waveform, self._tx_scale)
         if not self._sending and not unit.stop_unowned():
             raise self._in_use()
         self._sending = True

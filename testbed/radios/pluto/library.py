@@ -10,6 +10,7 @@ from functools import cache
 from types import ModuleType
 from typing import Literal
 
+from testbed.device_api.prefixes import environment_libraries
 from testbed.errors import RadioError
 
 _INSTALL_LIBIIO = "sudo apt install libiio0 (Debian, Ubuntu), or conda install -c conda-forge 'libiio<1'"
@@ -82,13 +83,30 @@ def discover(backend: Literal["usb", "ip"]) -> list[str]:
 
 
 def _libiio() -> ctypes.CDLL:
-    path = ctypes.util.find_library("iio") or ctypes.util.find_library("libiio")
-    if path is None:
-        raise OSError("the C library is not installed")
-    library = ctypes.CDLL(path)
-    if not hasattr(library, "iio_library_get_version"):
-        raise OSError(f"{path} is not libiio 0.x, which the driver is written for")
-    return library
+    """Version 1 can be installed beside version 0, and the system then names that one."""
+    found = ctypes.util.find_library("iio") or ctypes.util.find_library("libiio")
+    paths = environment_libraries("lib/libiio.so.0", "lib/libiio.0.dylib") + ([found, "libiio.so.0"] if found else [])
+    problems = []
+    for path in paths:
+        try:
+            library = ctypes.CDLL(path)
+        except OSError as error:
+            problems.append(str(error))
+            continue
+        if hasattr(library, "iio_library_get_version"):
+            return library
+        problems.append(f"{path} is not libiio 0.x, which the driver is written for")
+    raise OSError(problems[0] if problems else "the C library is not installed")
+
+
+def _binding() -> ModuleType:
+    """pylibiio loads whichever library the system names, and has no way to be given one."""
+    path, find = _libiio()._name, ctypes.util.find_library
+    ctypes.util.find_library = lambda name: path if "iio" in name else find(name)
+    try:
+        return importlib.import_module("iio")
+    finally:
+        ctypes.util.find_library = find
 
 
 def _libiio_version() -> str:
@@ -100,7 +118,7 @@ def _libiio_version() -> str:
 def _binding_version() -> str:
     version = _installed("pylibiio")
     try:
-        if not hasattr(importlib.import_module("iio"), "Buffer"):
+        if not hasattr(_binding(), "Buffer"):
             raise ImportError("the module iio belongs to another package")
     except (AttributeError, ImportError, OSError) as error:
         raise ImportError(f"version {version} does not fit libiio {_libiio_version()} ({error})") from error

@@ -18,8 +18,8 @@ _QUEUE_S = 0.3  # how long the kernel's queue should last, which is the time the
 _SETTLING_S, _MIN_SETTLING_SAMPLES = 1e-3, 4096
 
 
-def dac_words(waveform: Complex) -> Complex:
-    """Whole periods of `waveform` [samples] as the integers that pyadi-iio will cast to int16.
+def dac_words(waveform: Complex, scale: float = 1.0) -> Complex:
+    """Whole periods of `waveform` [samples], times `scale`, as the integers that pyadi-iio will cast to int16.
 
     The DAC takes the top 12 of 16 bits and the cast wraps, so rounding and clipping happen here. The DMA moves two
     samples at a time, so a waveform of odd length is sent twice over.
@@ -28,7 +28,7 @@ def dac_words(waveform: Complex) -> Complex:
     periods = math.ceil(_MIN_TX_SAMPLES / waveform.size)
     periods += periods * waveform.size % 2
     _check_fits(waveform.size, MAX_SAMPLES // periods, "A burst")
-    words = np.rint(np.clip(waveform.view(np.float32), -2047 / 2048, 2047 / 2048) * 2048) * 16
+    words = np.rint(np.clip(waveform.view(np.float32), -2047 / 2048, 2047 / 2048) * (2048 * scale)) * 16
     return np.tile(words.view(np.complex64), periods)
 
 

@@ -1,6 +1,7 @@
 """One connection to one Pluto: its attributes, registers and buffers. Failures are libiio's `OSError`."""
 
 import errno
+import re
 import time
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
@@ -20,10 +21,17 @@ _TIMEOUT_MS = 5000  # as in libiio's own tools: a new sample rate takes the chip
 _STATUS_REGISTER = 0x80000088
 _UNDERFLOW, _OVERFLOW = 1, 4
 _DEVICES = ("ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")
+_NEEDED = {
+    "LO": ("powerdown", "frequency_available"),
+    "path": ("hardwaregain_available", "rf_bandwidth_available", "sampling_frequency_available"),
+}
 
 
 class Unit:
-    """`sdr` is pyadi-iio's Pluto; `path` and `lo` hold each side's attributes, for which it has no properties."""
+    """`sdr` is pyadi-iio's Pluto; the rest are attributes for which it has no properties.
+
+    `path` and `lo` hold those of each side, and `chip` and `debug` those of the whole transceiver.
+    """
 
     def __init__(self, uri: str) -> None:
         adi, self._iio, self.versions = load()
@@ -37,6 +45,13 @@ class Unit:
         self.identity: dict[str, str] = dict(context.attrs)
         self.path = {"rx": phy.find_channel("voltage0").attrs, "tx": phy.find_channel("voltage0", True).attrs}
         self.lo = {"rx": phy.find_channel("altvoltage0", True).attrs, "tx": phy.find_channel("altvoltage1", True).attrs}
+        self.chip, self.debug = phy.attrs, phy.debug_attrs
+        for kind, sides in ("LO", self.lo), ("path", self.path):
+            if missing := [name for name in _NEEDED[kind] if not all(name in each for each in sides.values())]:
+                raise RadioError(
+                    f"The Pluto at {uri} has firmware {self.identity.get('fw_version', 'of an unknown version')}, "
+                    f"which lacks {' and '.join(missing)}. The driver needs firmware 0.30 or later: update it."
+                )
         for name in ("voltage0", "voltage1"):
             self._adc.find_channel(name).enabled = True
             self._dac.find_channel(name, True).enabled = True
@@ -45,7 +60,7 @@ class Unit:
     def close(self) -> None:
         """End the connection now. pylibiio does so with the last reference, and a traceback may keep this object."""
         self.sdr.tx_destroy_buffer()  # first, for libiio crashes on a buffer that outlives its context
-        del self.path, self.lo, self._adc, self._dac, self.sdr
+        del self.path, self.lo, self.chip, self.debug, self._adc, self._dac, self.sdr
 
     @property
     def carrier_on(self) -> bool:
@@ -55,6 +70,18 @@ class Unit:
     @carrier_on.setter
     def carrier_on(self, on: bool) -> None:
         self.lo["tx"]["powerdown"].value = "0" if on else "1"
+
+    @property
+    def fir(self) -> tuple[int, int] | None:
+        """The number of taps of the FIR filter and the factor by which it interpolates. None if it is off."""
+        shape = re.search(r"Tx: (\d+),(\d+)", self.chip["filter_fir_config"].value)
+        on = all(int(path["filter_fir_en"].value) for path in self.path.values())
+        return (int(shape[1]), int(shape[2])) if on and shape else None
+
+    def wake(self) -> None:
+        """A chip that was left asleep refuses every setting. In the state "alert" it takes them, and sends nothing."""
+        if self.chip["ensm_mode"].value == "sleep":
+            self.chip["ensm_mode"].value = "alert"
 
     def start(self, words: Complex) -> None:
         """Repeat `words` in place of whatever this connection was sending."""
@@ -136,7 +163,7 @@ def available(attributes: Any, name: str) -> tuple[float, float, float]:
     key = f"{name}_available"
     try:
         low, step, high = map(float, attributes[key].value.strip("[] \n").split())
-    except (KeyError, ValueError):
+    except ValueError:
         raise RadioError(f"This Pluto does not report its {key}. Update its firmware.") from None
     return low, step, high
 
