@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from ctypes import c_size_t
+from functools import cached_property
 from typing import Any
 
 from testbed.device_api.soapy.library import (
@@ -15,10 +16,10 @@ from testbed.device_api.soapy.library import (
     take_texts,
 )
 from testbed.errors import InputError, RadioError
+from testbed.radios.soapy.models import UNKNOWN, Model, model_named
 from testbed.radios.soapy.modules import require_driver
 
-# UHD's own 16 USB frames last 3 ms at 10 MS/s, and another Python thread may keep the sender waiting for 5.
-_B200_BUFFERS = {"num_send_frames": "256", "num_recv_frames": "256"}
+_NAMING = ("type", "product", "remote:type")
 
 
 def parse_arguments(markup: str) -> dict[str, str]:
@@ -30,8 +31,25 @@ def parse_arguments(markup: str) -> dict[str, str]:
             f"{'soapy:' + markup!r} does not name a driver. Write, say, soapy:driver=uhd,type=b200; "
             "`otfs doctor --find` lists the radios in reach."
         )
-    is_b200 = (arguments["driver"], arguments.get("type")) == ("uhd", "b200")
-    return _B200_BUFFERS | arguments if is_b200 else arguments
+    return arguments
+
+
+def find_devices(arguments: Mapping[str, str]) -> list[dict[str, str]]:
+    """What the modules say of each device that fits the arguments. With no driver among them, every module scans."""
+    length = c_size_t()
+    with stdout_to_stderr():
+        found = library().SoapySDRDevice_enumerate(Kwargs.of(arguments), length)
+    devices = [found[index].to_dict() for index in range(length.value)]
+    library().SoapySDRKwargsList_clear(found, length)
+    return devices
+
+
+def _model_before_opening(arguments: Mapping[str, str]) -> Model:
+    """Buffers are sized as a device opens, and a serial number or an address does not say what it is."""
+    model = model_named(arguments.get(key, "") for key in _NAMING)
+    if model is UNKNOWN and (found := find_devices(arguments)):
+        model = model_named(found[0].get(key, "") for key in _NAMING)
+    return model
 
 
 class Device:
@@ -39,8 +57,9 @@ class Device:
 
     def __init__(self, markup: str) -> None:
         self.uri = f"soapy:{markup}"
-        self.arguments: Mapping[str, str] = parse_arguments(markup)
-        self.module = require_driver(self.arguments["driver"])
+        given = parse_arguments(markup)
+        self.module = require_driver(given["driver"])
+        self.arguments: Mapping[str, str] = {**_model_before_opening(given).device_arguments, **given}
         with stdout_to_stderr():
             self._handle = library().SoapySDRDevice_make(Kwargs.of(self.arguments))
         if not self._handle:
@@ -48,6 +67,11 @@ class Device:
                 f"{self.uri} cannot be opened ({last_error()}). Check the cable and the arguments, and that no other "
                 "program holds the device; `otfs doctor --find` lists the radios in reach."
             )
+
+    @cached_property
+    def model(self) -> Model:
+        """SoapyRemote passes both keys on."""
+        return model_named([self.text("getDriverKey"), self.text("getHardwareKey")])
 
     def call(self, name: str, *arguments: Any) -> Any:
         """The function's result."""

@@ -1,11 +1,11 @@
 """What `otfs doctor` says about SoapySDR."""
 
-from ctypes import c_size_t
 from pathlib import Path
 
 from testbed.device_api.soapy.build import BUILD_FIX, built_module
-from testbed.device_api.soapy.library import LIBRARY_FIX, Kwargs, library, stdout_to_stderr
+from testbed.device_api.soapy.library import LIBRARY_FIX, library
 from testbed.errors import RadioError
+from testbed.radios.soapy.device import find_devices
 from testbed.radios.soapy.modules import load_modules, module_fix
 
 Finding = tuple[str, bool, str, str]  # name, whether it works, detail, fix
@@ -33,11 +33,7 @@ def diagnose() -> list[Finding]:
 def discover() -> list[str]:
     """URIs of the devices in reach. Every module scans, some of them by broadcast."""
     load_modules()
-    length = c_size_t()
-    with stdout_to_stderr():
-        found = library().SoapySDRDevice_enumerate(Kwargs.of({}), length)
-    devices = [found[index].to_dict() for index in range(length.value)]
-    library().SoapySDRKwargsList_clear(found, length)
+    devices = find_devices({})
     return ["soapy:" + ",".join(f"{key}={each[key]}" for key in _IDENTIFYING if each.get(key)) for each in devices]
 
 

@@ -12,11 +12,12 @@ from testbed.device_api.soapy.constants import EMULATOR_HARDWARE, RX, TX
 from testbed.device_api.soapy.library import library
 from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import Block, Flag, RadioInfo, RadioSettings, Role
-from testbed.radios.ranges import missing_tx_gain, quantity
+from testbed.radios.ranges import missing_tx_gain, quantity, warn_of_narrow_filter
 from testbed.radios.requests import check_count, checked_waveform
 from testbed.radios.signals import SignalGuard
-from testbed.radios.soapy import tuning
+from testbed.radios.soapy import timekeeping, tuning
 from testbed.radios.soapy.device import Device
+from testbed.radios.soapy.port import Port
 from testbed.radios.soapy.recorder import Recorder
 from testbed.radios.soapy.sender import Sender
 from testbed.radios.soapy.stream import Stream
@@ -24,7 +25,6 @@ from testbed.radios.soapy.stream import Stream
 _DIRECTIONS = {"tx": (TX,), "rx": (RX,), "both": (TX, RX)}
 _LARGEST = 2047 / 2048  # +1.0 wraps around in drivers that only cast
 _REPORT_DELAY_S = 2e-3  # an underflow's report travels apart from the samples
-_PLUTO_USB_RATE_HZ = 4e6
 _log = logging.getLogger(__name__)
 
 
@@ -37,11 +37,13 @@ class SoapyRadio:
         self._channels = {TX: 0, RX: 0}
         self._sender: Sender | None = None
         self._recorder: Recorder | None = None
+        self._clock_runs: bool | None = None  # known once it has a sample rate
+        self._references: tuple[str | None, str | None, float] | None = None  # as they were when last checked
+        self._keeps_utc = False
         self._device = Device(arguments)
         with ExitStack() as undo:
             undo.callback(self._device.close)
             self._hardware = self._device.text("getHardwareKey")
-            self._has_clock: bool = self._device.call("hasHardwareTime", "")
             for direction in self._directions:
                 if not self._device.call("getNumChannels", direction):
                     raise InputError(f"{self._device.uri} cannot {_verb(direction)}.")
@@ -59,10 +61,11 @@ class SoapyRadio:
             tx_device=name if TX in gains else None,
             rx_device=name if RX in gains else None,
             kind="emulated" if self._hardware.startswith(EMULATOR_HARDWARE) else "real",
-            has_clock=self._has_clock,
+            has_clock=self._has_clock(),
             tx_gain_range_db=gains.get(TX),
             rx_gain_range_db=gains.get(RX),
             details=details | versions | {"driver": device.text("getDriverKey")},
+            reports_underruns=device.model.reports_underruns if TX in gains else None,
         )
 
     def check(self, settings: RadioSettings) -> None:
@@ -71,7 +74,8 @@ class SoapyRadio:
     def configure(self, settings: RadioSettings) -> RadioSettings:
         self.silence()
         self.check(settings)
-        self._settings, self._channels = None, {TX: settings.tx_channel, RX: settings.rx_channel}
+        previous, self._settings = self._settings, None
+        self._channels = {TX: settings.tx_channel, RX: settings.rx_channel}
         with self._silenced_on_failure():
             if TX in self._directions and self._sender is None:
                 # Only closing a stream ends a carrier that an earlier program has left on.
@@ -81,10 +85,17 @@ class SoapyRadio:
             actual = tuning.apply(self._device, self._directions, settings)
             if TX in self._directions:
                 self._turn_down()
-                self._sender = Sender(self._device, actual.tx_channel, actual.sample_rate_hz, self._has_clock)
-                self._warn_of_gaps(actual.sample_rate_hz)
+            self._follow_references(settings)
+            if self._clock_runs is None:
+                self._clock_runs = timekeeping.clock_runs(self._device)
+            if TX in self._directions:
+                self._sender = Sender(self._device, actual.tx_channel, actual.sample_rate_hz, self._has_clock())
             if RX in self._directions:
                 self._prepare_recorder(actual.rx_channel, actual.sample_rate_hz)
+        if actual != previous:
+            warn_of_narrow_filter(settings, actual, self._device.uri)
+        if TX in self._directions and (previous is None or previous.sample_rate_hz != actual.sample_rate_hz):
+            self._warn_of_gaps(actual.sample_rate_hz)
         self._settings = actual
         return actual
 
@@ -95,7 +106,7 @@ class SoapyRadio:
         parts = checked_waveform(waveform).view(np.float32)
         assert self._sender
         with self._silenced_on_failure():
-            self._device.call("setGain", *self._port(TX).place, gain_db)
+            self._port(TX).set_gain(gain_db)
             self._sender.send(np.clip(parts, -_LARGEST, _LARGEST).view(np.complex64))
 
     def receive(self, count: int) -> Block:
@@ -108,11 +119,16 @@ class SoapyRadio:
             recording = recorder.record(count)
             flags |= sender.take_flags(_REPORT_DELAY_S) if sender else frozenset()
         position = sender.position(recording.time_ns) if sender else None
-        return Block(recording.iq, recorder.scale, flags | recording.flags, position)
+        utc_ns = recording.time_ns if self._keeps_utc else None
+        return Block(recording.iq, recorder.scale, flags | recording.flags, position, utc_ns=utc_ns)
 
     def transmit_flags(self) -> frozenset[Flag]:
         with self._silenced_on_failure():
-            return self._sender.take_flags(_REPORT_DELAY_S) if self._sender else frozenset()
+            if self._sender is None:
+                return frozenset()
+            flags = self._sender.take_flags(_REPORT_DELAY_S)
+            self._sender.wait_out_gap()
+            return flags
 
     def silence(self) -> None:
         if self._sender is not None:
@@ -135,8 +151,31 @@ class SoapyRadio:
                     self._recorder.close()
                 self._device.close(abandon=stuck)
 
-    def _port(self, direction: int) -> tuning.Port:
-        return tuning.Port(self._device, direction, self._channels[direction])
+    def _has_clock(self) -> bool:
+        """Whether all that this radio does is done by its clock."""
+        device, runs = self._device, self._clock_runs
+        if runs is None:
+            runs = device.call("hasHardwareTime", "") and device.model.clock_runs is not False
+        return runs and (TX not in self._directions or device.model.sends_on_time)
+
+    def _follow_references(self, settings: RadioSettings) -> None:
+        """This takes seconds, so is done only if a source has changed, or the master clock that the time counts."""
+        device, source = self._device, settings.time_source
+        references = settings.clock_source, source, device.call("getMasterClockRate")
+        if references == self._references:
+            return
+        self._references, self._keeps_utc = None, False
+        tuning.check_gps(device, settings)
+        if source is not None and source not in ("none", "internal"):
+            if device.call("hasHardwareTime", "PPS"):
+                timekeeping.set_to_utc(device, source)
+                self._keeps_utc = True
+            else:
+                _log.warning(f"{device.uri} cannot set its clock on a pulse, so radio.time_source aligns nothing.")
+        self._references = references
+
+    def _port(self, direction: int) -> Port:
+        return Port(self._device, direction, self._channels[direction])
 
     def _turn_down(self) -> None:
         """The lowest gain takes effect at once, while queued samples are still leaving."""
@@ -148,16 +187,19 @@ class SoapyRadio:
         if old is None or (old.channel, old.sample_rate_hz) != (channel, sample_rate_hz):
             if old:
                 old.close()
-            self._recorder = Recorder(self._device, channel, sample_rate_hz, self._has_clock)
+            self._recorder = Recorder(self._device, channel, sample_rate_hz, bool(self._clock_runs))
         assert self._recorder
         self._recorder.prepare()
 
     def _warn_of_gaps(self, sample_rate_hz: float) -> None:
-        if self._device.text("getDriverKey") == "PlutoSDR" and sample_rate_hz > _PLUTO_USB_RATE_HZ:
+        model, uri = self._device.model, self._device.uri
+        if sample_rate_hz > model.sustained_rate_hz:
+            rate = quantity(sample_rate_hz, "S/s")
+            _log.warning(f"The link to {uri} cannot stream {rate}, and the gaps are not reported. {model.advice}")
+        elif not model.reports_underruns:
             _log.warning(
-                "A Pluto's USB link cannot stream %s, and SoapyPlutoSDR does not report the gaps. "
-                "Use a pluto: URI, which repeats the burst inside the radio.",
-                quantity(sample_rate_hz, "S/s"),
+                f"{uri} is not known to report gaps in its transmission, so frames that one destroys would count as "
+                f"lost. {model.advice}"
             )
 
     def _configured(self, direction: int) -> RadioSettings:

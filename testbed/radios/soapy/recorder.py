@@ -19,7 +19,7 @@ _ATTEMPTS = 4
 _FIRST_LEAD_S, _MAX_LEAD_S = 0.02, 0.64  # how far ahead a capture is scheduled; it grows after a late command
 _TIMEOUT_S = 1.0
 _READ_S = 0.25  # Ctrl-C waits for a read to return
-_DRAIN_TIMEOUT_S = 0.02
+_START_S = 2.0  # more, for the first samples of a stream that starts when it can
 _SETTLING_S, _MIN_SETTLING_SAMPLES = 2e-3, 8192  # dropped at the start where there is no clock
 _INTEGERS = {"CS16": np.int16, "CS8": np.int8}
 _ADVICE: dict[int, str] = {
@@ -54,9 +54,9 @@ class Recorder:
     def prepare(self) -> None:
         """Open a timed stream now, while nothing is sent: a B210 stops and calibrates its transmitter for each.
 
-        A stream with no clock may begin to fill as it opens, so that one waits for `record`.
+        Any other stream may begin to fill as it opens and stay full when it is stopped, so each capture has its own.
         """
-        if self._timed:
+        if self._keeps_stream:
             self._open()
 
     def record(self, count: int) -> Recording:
@@ -89,32 +89,40 @@ class Recorder:
         if stream:
             stream.close()
 
+    @property
+    def _keeps_stream(self) -> bool:
+        return self._timed or self._device.model.keeps_streams
+
     def _open(self) -> Stream:
         self._stream = self._stream or Stream(self._device, RX, self.channel, self._format)
         return self._stream
 
     def _attempt(self, recording: Recording) -> int:
         """Fill the rest of the recording. Returns 0, or the code of what went wrong."""
-        if self._stream and not self._timed:
-            self._drain(self._stream)
-        stream = self._open()
         if self._timed:
+            stream = self._open()
             start_ns = self._device.time_ns() + round(self._lead_s * 1e9)
             code = stream.activate(start_ns, len(recording.iq) - recording.filled)
             if code != Code.NOT_SUPPORTED:
-                return code or self._fill(stream, recording, start_ns)
+                return code or self._fill(stream, recording, start_ns, self._lead_s)
             self._timed = False  # it has a clock, but takes no timed commands
+            self.close()
+        stream = self._open()
         settling = Recording(self._empty(max(round(_SETTLING_S * self.sample_rate_hz), _MIN_SETTLING_SAMPLES)))
-        code = stream.activate() or self._fill(stream, settling, None) or self._fill(stream, recording, None)
-        stream.deactivate()
+        code = stream.activate() or self._fill(stream, settling, None, _START_S) or self._fill(stream, recording, None)
+        if self._keeps_stream:
+            stream.deactivate()
+        else:
+            self.close()
         return code
 
-    def _fill(self, stream: Stream, recording: Recording, start_ns: int | None) -> int:
+    def _fill(self, stream: Stream, recording: Recording, start_ns: int | None, wait_s: float = 0.0) -> int:
+        """The first samples may take `wait_s` longer than the rest."""
         sample_ns = 1e9 / self.sample_rate_hz
         longest = math.ceil(_READ_S * self.sample_rate_hz)
         before, expected_ns = recording.filled, None
         timeout_s = _TIMEOUT_S + (self._lead_s if self._timed else 0)
-        deadline = time.monotonic() + timeout_s
+        deadline = time.monotonic() + _TIMEOUT_S + wait_s
         while recording.filled < len(recording.iq):
             count, flags, time_ns = stream.read(recording.iq[recording.filled :][:longest], timeout_s)
             if count < 0 and count != Code.TIMEOUT:
@@ -137,14 +145,6 @@ class Recorder:
             if flags & (END_ABRUPT | (END_BURST if self._timed else 0)) and recording.filled < len(recording.iq):
                 return Code.OVERFLOW
         return 0
-
-    def _drain(self, stream: Stream) -> None:
-        """Drop what a stream that was stopped still holds, in the driver or on the network."""
-        scrap, deadline = self._empty(1 << 16), time.monotonic() + _TIMEOUT_S
-        while (count := stream.read(scrap, _DRAIN_TIMEOUT_S)[0]) > 0 or count == Code.OVERFLOW:
-            if time.monotonic() > deadline:
-                self.close()
-                return
 
     def _empty(self, count: int) -> NDArray[Any]:
         return np.empty((count, 2), _INTEGERS.get(self._format, np.float32))

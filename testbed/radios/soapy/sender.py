@@ -18,7 +18,7 @@ from testbed.radios.soapy.stream import Stream
 
 _LEADS_S = (0.05, 0.2, 0.8)  # how far ahead a burst is scheduled, at each attempt
 _SETTLING_S, _MIN_SETTLING_SAMPLES = 2e-3, 4096  # the start of a transmission may be junk
-_PRIMING_SAMPLES, _PRIMING_S = 1 << 14, 0.02  # with no clock, what shows that samples are leaving
+_DEEPEST_QUEUE_SAMPLES, _LONGEST_QUEUE_S = 1 << 22, 2.0  # for an unknown device; the first is a LimeSDR's
 _ENDING_S = 1.0
 _POLL_S = 1e-3
 _MAX_REPORTS = 2000
@@ -26,7 +26,11 @@ _SILENCE = np.zeros(16, np.complex64)  # UHD cannot tell an empty write from a t
 
 
 class Sender:
-    """The transmit side of a configured device. With a clock, the place in the waveform is known at every moment."""
+    """The transmit side of a configured device.
+
+    If it is `timed`, the place in the waveform is known at every moment. If not, a sample is known to have left once
+    the device has taken more samples after it than its queues can hold.
+    """
 
     def __init__(self, device: Device, channel: int, sample_rate_hz: float, timed: bool) -> None:
         self._device, self._channel, self._rate_hz, self._timed = device, channel, sample_rate_hz, timed
@@ -40,23 +44,32 @@ class Sender:
     def send(self, waveform: Complex) -> None:
         """Repeat `waveform`, and return once it is on the air.
 
-        A stream is kept where the clock allows, since a B210 calibrates its transmitter anew for each.
+        A stream is kept where the clock allows, since a B210 calibrates its transmitter anew for each. Without a clock,
+        a new stream is quicker, for what the old one has queued is dropped.
         """
         self.take_flags()
         self._waveform = waveform
-        if self._feeder and self._timed and not self._off_schedule:
+        if self._feeder and (not self._off_schedule if self._timed else self._device.model.keeps_streams):
             self._feeder.replace(waveform)
-            self._wait_until_on_air(self._feeder)
-            if not self._off_schedule:
+            self._off_schedule = False
+            self._wait_until_on_air(self._feeder, self._feeder.origin)
+            if not (self._timed and self._off_schedule):
                 return
         self._restart()
 
     def mend(self) -> frozenset[Flag]:
-        """Start again if a gap has cost the place in the waveform. Earlier gaps spoil no capture, so are dropped."""
+        """Get past earlier gaps, which then spoil no capture and are dropped. A timed burst has to start again."""
         late = self.take_flags() & {"late"}
         if self._feeder and self._timed and self._off_schedule:
             self._restart()
+        self.wait_out_gap()
         return late | self.take_flags()
+
+    def wait_out_gap(self) -> None:
+        """A driver may report a gap as it queues zeros, long before they reach the antenna."""
+        if self._feeder and self._off_schedule and not self._timed:
+            self._off_schedule = False
+            self._wait_until_on_air(self._feeder, self._feeder.written)
 
     def position(self, time_ns: int | None) -> float | None:
         """Which sample of the waveform leaves at this time on the device's clock, if that is known."""
@@ -88,7 +101,7 @@ class Sender:
             with SignalGuard(holding=True):  # or a stream or a thread could be left with no owner to end it
                 self._end_burst()
                 feeder = self._feeder = self._begin_burst(lead_s)
-            self._wait_until_on_air(feeder)
+            self._wait_until_on_air(feeder, 0)
             late = "late" in self._flags
             if not late:
                 return
@@ -101,6 +114,7 @@ class Sender:
         self._stream = self._stream or Stream(self._device, TX, self._channel, "CF32")
         if code := self._stream.activate():
             raise RadioError(f"{self._device.uri} would not start to transmit ({code_name(code)}).")
+        self._watch()  # a stream that has just started has had nothing to send
         self._flags, self._off_schedule = set(), False
         start_ns = None
         if self._timed:
@@ -108,21 +122,26 @@ class Sender:
             start_ns = round((self._device.time_ns() + round(lead_s * 1e9)) // sample_ns * sample_ns)
         return Feeder(self._stream, self._waveform, self._rate_hz, start_ns)
 
-    def _wait_until_on_air(self, feeder: Feeder) -> None:
+    def _wait_until_on_air(self, feeder: Feeder, sample: int) -> None:
+        """Return once the burst has been sent up to a little after this sample."""
         settling = max(round(_SETTLING_S * self._rate_hz), _MIN_SETTLING_SAMPLES)
+        queued = self._queue_samples()
 
         def on_air() -> bool:
             self._watch()
             if feeder.start_ns is None:
-                return feeder.written >= _PRIMING_SAMPLES
-            due_ns = self._time_ns(feeder, feeder.origin + settling)
-            return "late" in self._flags or (self._device.time_ns() >= due_ns and feeder.written > feeder.origin)
+                return feeder.written >= sample + settling + queued
+            due_ns = self._time_ns(feeder, sample + settling)
+            return "late" in self._flags or (self._device.time_ns() >= due_ns and feeder.written > sample)
 
-        if not _wait(on_air, 2 * STALL_S + (settling + _PRIMING_SAMPLES) / self._rate_hz):
+        if not _wait(on_air, 2 * STALL_S + (settling + queued) / self._rate_hz):
             raise RadioError(f"The transmission of {self._device.uri} did not begin: its clock or its stream stands.")
-        if not self._timed:
-            time.sleep(_PRIMING_S)
         self._watch()
+
+    def _queue_samples(self) -> int:
+        assert self._stream
+        unknown = min(_DEEPEST_QUEUE_SAMPLES, round(_LONGEST_QUEUE_S * self._rate_hz))
+        return (self._device.model.queue_samples or unknown) + self._stream.network_samples
 
     def _end_burst(self) -> None:
         """A USRP keeps its transmitter on until a burst is ended, and that word queues behind the samples."""

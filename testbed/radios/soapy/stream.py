@@ -13,7 +13,8 @@ from testbed.radios.soapy.device import Device
 
 # SoapyRemote keeps window / mtu datagrams in flight, a few more than Linux holds in that window, and a transmitter's
 # window is always full: some would be dropped, with no report. So we ask for double-size datagrams and half fill them.
-_REMOTE_TX = {"remote:mtu": "2900", "remote:window": str(2 << 20)}
+_REMOTE_WINDOW_BYTES = 2 << 20
+_REMOTE_TX = {"remote:mtu": "2900", "remote:window": str(_REMOTE_WINDOW_BYTES)}
 
 
 class Stream:
@@ -22,11 +23,13 @@ class Stream:
     def __init__(self, device: Device, direction: int, channel: int, sample_format: str) -> None:
         self._device = device
         remote = direction == TX and device.arguments["driver"] == "remote"
-        options = Kwargs.of(_REMOTE_TX if remote else {})
+        own = device.model.tx_stream_arguments if direction == TX else {}
+        options = Kwargs.of({**own, **(_REMOTE_TX if remote else {})})
         self._handle = device.call("setupStream", direction, sample_format, c_size_t(channel), 1, options)
         if not self._handle:
             raise RadioError(f"{device.uri} has no {sample_format} stream on channel {channel}.")
         self._longest_write = self._call("getStreamMTU") // 2 if remote else None
+        self.network_samples = _REMOTE_WINDOW_BYTES // 2 if remote else 0  # the most that can be on their way
 
     def activate(self, at_ns: int | None = None, count: int = 0) -> int:
         """Start now or at a time; for `count` samples, or for ever."""

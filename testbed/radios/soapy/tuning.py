@@ -1,9 +1,10 @@
 """Checking settings against a device's ranges, applying them and reading them back. Drivers clamp without a word."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from testbed.device_api.soapy.constants import RX, TX
 from testbed.device_api.soapy.library import Kwargs
@@ -11,53 +12,15 @@ from testbed.errors import InputError, RadioError
 from testbed.radios.protocol import RadioSettings
 from testbed.radios.ranges import check_carrier, check_choice, check_range, quantity
 from testbed.radios.soapy.device import Device
+from testbed.radios.soapy.port import Port
 
 DEVICE = "this SoapySDR device"
-_LOCK_S = {"lo_locked": 1.0, "ref_locked": 3.0}
-_B200_RATES_HZ = (5e6 / 512, 61.44e6)  # it lists only those of the present master clock, which follows the rate
+_LOCK_S = {"lo_locked": 1.0, "ref_locked": 3.0, "gps_locked": 3.0}
+_LOWEST_MASTER_CLOCK_HZ, _MAX_DECIMATION = 5e6, 512
 _RATE_TOLERANCE = 1e-6
 _CARRIER_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class Port:
-    """One channel in one direction."""
-
-    device: Device
-    direction: int
-    channel: int
-
-    @property
-    def side(self) -> str:
-        return "tx" if self.direction == TX else "rx"
-
-    @property
-    def place(self) -> tuple[int, int]:
-        return self.direction, self.channel
-
-    def gain_range_db(self) -> tuple[float, float]:
-        limits = self.device.call("getGainRange", *self.place)
-        return limits.minimum, limits.maximum
-
-    def set_gain(self, gain_db: float) -> float:
-        """Set the gain, rounded down to the device's step, and return it as read back."""
-        limits = self.device.call("getGainRange", *self.place)
-        if limits.step > 0:
-            gain_db = limits.minimum + math.floor((gain_db - limits.minimum) / limits.step + 1e-9) * limits.step
-        self.device.call("setGain", *self.place, gain_db)
-        return self.device.call("getGain", *self.place)
-
-    def limits(self, name: str, near: float) -> tuple[float, float] | None:
-        """The device's range for a setting; of several bands, the one nearest to a value."""
-        ranges = self.device.ranges(f"get{name}Range", *self.place)
-        if name == "Frequency":
-            return min(ranges, key=lambda band: max(band[0] - near, near - band[1]), default=None)
-        if name == "SampleRate" and self._picks_its_clock():
-            return _B200_RATES_HZ
-        return (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
-
-    def _picks_its_clock(self) -> bool:
-        return self.device.text("getDriverKey") == "b200" and "master_clock_rate" not in self.device.arguments
+_OWN_OFFSET = "Use radio.offset_hz with radio.oversampling."
+_log = logging.getLogger(__name__)
 
 
 def ports(device: Device, directions: Sequence[int], settings: RadioSettings) -> list[Port]:
@@ -93,6 +56,9 @@ def apply(device: Device, directions: Sequence[int], settings: RadioSettings) ->
     if actual.clock_source not in (None, "internal") and "ref_locked" in device.texts("listSensors"):
         advice = f"Check the {actual.clock_source} reference, or unset radio.clock_source."
         _await_lock(device, "ref_locked", lambda: device.text("readSensor", "ref_locked"), advice)
+    clock_hz = _chosen_master_clock_hz(device, settings)
+    if clock_hz and not math.isclose(device.call("getMasterClockRate"), clock_hz, rel_tol=_RATE_TOLERANCE):
+        device.call("setMasterClockRate", clock_hz)
     for port in sides:
         if device.call("getSampleRate", *port.place) != settings.sample_rate_hz:
             device.call("setSampleRate", *port.place, settings.sample_rate_hz)
@@ -104,7 +70,52 @@ def apply(device: Device, directions: Sequence[int], settings: RadioSettings) ->
             f"Asked for {quantity(settings.sample_rate_hz, 'S/s')}, {device.uri} settled on "
             f"{' and '.join(quantity(rate_hz, 'S/s') for rate_hz in rates_hz)}. Choose another radio.bandwidth_hz."
         )
-    return replace(actual, sample_rate_hz=rates_hz[-1])
+    actual = replace(actual, sample_rate_hz=rates_hz[-1])
+    _check_band(actual, device.call("getMasterClockRate"))
+    return actual
+
+
+def check_gps(device: Device, settings: RadioSettings) -> None:
+    """Without satellites a GPSDO is still a good oscillator, but its pulses and its time are its own."""
+    if "gpsdo" not in (settings.clock_source, settings.time_source):
+        return
+    if "gps_locked" not in device.texts("listSensors"):
+        raise RadioError(f"{device.uri} has no GPSDO. Choose another radio.time_source and radio.clock_source.")
+    advice = "Give its antenna a view of the sky, and wait: the first lock can take minutes."
+    if settings.time_source == "gpsdo":
+        _await_lock(device, "gps_locked", lambda: device.text("readSensor", "gps_locked"), advice)
+    elif not _is_true(device.text("readSensor", "gps_locked")):
+        _log.warning(f"The GPSDO of {device.uri} has no lock, so its frequency is not corrected. {advice}")
+
+
+def _highest_master_clock_hz(device: Device) -> float | None:
+    """None unless that clock is ours to choose."""
+    fixed = any(key.endswith("master_clock_rate") for key in device.arguments)
+    return None if fixed else device.model.highest_master_clock_hz
+
+
+def _chosen_master_clock_hz(device: Device, settings: RadioSettings) -> float | None:
+    """UHD's own choice, which takes no heed of an LO offset, or else a higher multiple of the rate.
+
+    UHD takes the highest power of two, but never two itself. An odd multiple comes last, as its filter droops.
+    """
+    if (highest_hz := _highest_master_clock_hz(device)) is None:
+        return None
+    most = min(int(highest_hz / settings.sample_rate_hz + 1e-9), _MAX_DECIMATION)
+    usual = 1 << most.bit_length() - 1 if most >= 4 else 1
+    clocks_hz = [multiple * settings.sample_rate_hz for multiple in (usual, most - most % 2, most)]
+    return next((clock_hz for clock_hz in clocks_hz if clock_hz >= settings.needed_bandwidth_hz), clocks_hz[-1])
+
+
+def _check_band(settings: RadioSettings, master_clock_hz: float | None) -> None:
+    """The digital tuner reaches half the master clock to each side of the LO."""
+    if settings.lo_offset_hz and master_clock_hz and settings.needed_bandwidth_hz > master_clock_hz * (1 + 1e-6):
+        room_hz = max(abs(settings.lo_offset_hz) - (settings.needed_bandwidth_hz - master_clock_hz) / 2, 0)
+        raise InputError(
+            f"With radio.lo_offset_hz = {quantity(settings.lo_offset_hz, 'Hz')}, part of the band would wrap around: "
+            f"a master clock of {quantity(master_clock_hz, 'Hz')} leaves room for {quantity(round(room_hz), 'Hz')}. "
+            f"Lower the offset or radio.bandwidth_hz."
+        )
 
 
 def _check_frequencies(port: Port, settings: RadioSettings) -> None:
@@ -113,13 +124,19 @@ def _check_frequencies(port: Port, settings: RadioSettings) -> None:
         if settings.lo_offset_hz:
             lo_hz = settings.carrier_hz + settings.lo_offset_hz
             check_range("radio.carrier_hz + radio.lo_offset_hz", lo_hz, limits, "Hz", DEVICE)
-    if settings.lo_offset_hz and len(port.device.texts("listFrequencies", *port.place)) < 2:
+    device = port.device
+    # SoapySDR gives what is left of an offset to the second tuner, even if that is a correction in ppm.
+    if settings.lo_offset_hz and not (device.model.offsets_lo and "BB" in device.texts("listFrequencies", *port.place)):
         raise InputError(
-            f"radio.lo_offset_hz needs a digital tuner, which {DEVICE} lacks. "
-            "Use radio.offset_hz with radio.oversampling."
+            f"radio.lo_offset_hz needs a digital tuner that follows the LO, which {DEVICE} lacks. {_OWN_OFFSET}"
         )
-    if limits := port.limits("SampleRate", settings.sample_rate_hz):
+    if highest_hz := _highest_master_clock_hz(device):  # the device lists only the rates of its present clock
+        limits = _LOWEST_MASTER_CLOCK_HZ / _MAX_DECIMATION, highest_hz
+    else:
+        limits = port.limits("SampleRate", settings.sample_rate_hz)
+    if limits:
         check_range("radio.bandwidth_hz x radio.oversampling", settings.sample_rate_hz, limits, "S/s", DEVICE)
+    _check_band(settings, _chosen_master_clock_hz(device, settings))
     if settings.analog_bandwidth_hz and (limits := port.limits("Bandwidth", settings.analog_bandwidth_hz)):
         check_range("radio.analog_bandwidth_hz", settings.analog_bandwidth_hz, limits, "Hz", DEVICE)
 
@@ -141,7 +158,7 @@ def _apply_to(port: Port, settings: RadioSettings, actual: RadioSettings) -> Rad
         return replace(actual, tx_gain_db=gain_db, tx_antenna=antenna)
     if device.call("hasGainMode", *place):
         device.call("setGainMode", *place, False)
-    gain_db = math.floor(sum(port.gain_range_db()) / 2) if settings.rx_gain_db is None else settings.rx_gain_db
+    gain_db = port.middle_gain_db() if settings.rx_gain_db is None else settings.rx_gain_db
     return replace(actual, rx_gain_db=_set_gain(port, gain_db), rx_antenna=antenna)
 
 
@@ -168,7 +185,13 @@ def _tune(port: Port, settings: RadioSettings) -> tuple[float, float]:
     if not offset:
         return carrier_hz, 0.0
     tuner = device.texts("listFrequencies", *place)[0]
-    return carrier_hz, device.call("getFrequencyComponent", *place, tuner) - carrier_hz
+    offset_hz = device.call("getFrequencyComponent", *place, tuner) - carrier_hz
+    if abs(offset_hz - settings.lo_offset_hz) > abs(settings.lo_offset_hz) / 2:  # an LO may have coarse steps
+        raise InputError(
+            f"{device.uri} did not take radio.lo_offset_hz: its LO is {quantity(offset_hz, 'Hz')} from the carrier. "
+            f"{_OWN_OFFSET}"
+        )
+    return carrier_hz, offset_hz
 
 
 def _choose_source(device: Device, kind: str, source: str | None) -> str | None:
@@ -177,9 +200,13 @@ def _choose_source(device: Device, kind: str, source: str | None) -> str | None:
     return device.text(f"get{kind}Source") or None
 
 
+def _is_true(reading: str) -> bool:
+    return reading.lower() in ("true", "1", "locked")
+
+
 def _await_lock(device: Device, sensor: str, read: Callable[[], str], advice: str) -> None:
     deadline = time.monotonic() + _LOCK_S[sensor]
-    while read().lower() not in ("true", "1", "locked"):
+    while not _is_true(read()):
         if time.monotonic() > deadline:
             raise RadioError(f"{device.uri} did not lock: {sensor} is false after {_LOCK_S[sensor]:g} s. {advice}")
         time.sleep(0.02)

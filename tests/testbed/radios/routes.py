@@ -23,6 +23,7 @@ from testbed.radios.soapy.modules import load_modules, require_driver
 
 SOAPY_ROUTES = ["soapy", "soapy-pluto", "remote", "uhd"]
 EMULATED_ROUTES = ["pluto", *SOAPY_ROUTES]
+TX_GAINS_DB = {"b210": 60, "x310": 20, "pluto": 79, "hackrf": 20, "lime": 50, "bladerf": 50}  # the reference gains
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ def route_to(emulator, name):
         return Route(emulator.pluto_uri, -10.0, emulator=emulator)
     need_soapy()
     address = emulator.env["OTFS_EMULATOR"]
-    if name == "soapy-pluto":
-        return Route(f"{emulator.soapy_uri},habits=pluto", 79.0, emulator=emulator)
+    if habits := name.partition("soapy-")[2]:
+        return Route(f"{emulator.soapy_uri},habits={habits}", TX_GAINS_DB[habits], emulator=emulator)
     if name == "remote":
         server = f"remote=127.0.0.1:{_remote_port()},remote:timeout=5000000"
         return Route(

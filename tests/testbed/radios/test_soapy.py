@@ -14,7 +14,8 @@ from testbed.emulator import Emulator
 from testbed.errors import InputError, RadioError
 from testbed.radios import open_radio
 from testbed.radios.soapy import SoapyRadio, diagnose, discover
-from testbed.radios.soapy.device import Device, parse_arguments
+from testbed.radios.soapy.device import Device
+from testbed.radios.soapy.models import UNKNOWN, model_named
 from testbed.radios.soapy.modules import module_fix
 from testbed.radios.soapy.stream import Stream
 from tests.testbed.radios.routes import eventually, level_db, match, need_soapy, noise_burst, open_route, route_to
@@ -195,10 +196,26 @@ def test_arguments_must_name_a_driver(arguments):
         SoapyRadio(arguments, "both")
 
 
-def test_a_b200_gets_larger_buffers_unless_they_are_given():
-    arguments = parse_arguments("driver=uhd,type=b200,num_recv_frames=32")
-    assert (arguments["num_send_frames"], arguments["num_recv_frames"]) == ("256", "32")
-    assert parse_arguments("driver=uhd, type=x300") == {"driver": "uhd", "type": "x300"}
+@pytest.mark.parametrize(
+    ("driver_key", "hardware_key", "entry"),
+    [
+        ("b200", "B205mini", "b210"),
+        ("x300", "X310", "x300"),
+        ("n3xx", "ni-n3xx-3176DF3", "n310"),
+        ("usrp2", "N210r4", "usrp2"),
+        ("PlutoSDR", "ADALM-PLUTO", "pluto"),
+        ("HackRF", "rad1o", "hackrf"),
+        ("FT601", "LimeSDR-Mini_v2", "lime"),
+        ("FX3", "LimeSDR-USB", "lime"),
+        ("RTLSDR", "R820T", "rtlsdr"),
+        ("bladeRF", "bladerf2", "bladerf"),
+        ("Airspy", "Airspy", None),
+    ],
+)
+def test_a_radio_is_known_by_the_keys_that_its_real_module_gives(driver_key, hardware_key, entry):
+    model = model_named([driver_key, hardware_key])
+    assert (model is UNKNOWN) == (entry is None)
+    assert model is model_named([entry or ""])
 
 
 @pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:99999"])

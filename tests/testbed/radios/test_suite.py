@@ -25,7 +25,7 @@ CRYSTALS = {"impairments.cfo_hz": 120e3, "impairments.clock_ppm": 50}
 
 
 def pytest_generate_tests(metafunc):
-    emulated = isolated(["loopback", *EMULATED_ROUTES, "pluto+crystals"])
+    emulated = isolated(["loopback", *EMULATED_ROUTES, "pluto+crystals", "soapy-x310", "soapy-lime", "soapy-bladerf"])
     names = ["hardware"] if metafunc.config.getoption("--radio") else emulated
     metafunc.parametrize("route", names, indirect=True, scope="module")
 
