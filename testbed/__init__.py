@@ -7,12 +7,17 @@ importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from testbed._shadowing import refuse_shadowing
 from testbed._version import VERSION as __version__
 from testbed.errors import InputError, OtfsError, RadioError
 
+refuse_shadowing()
+
 if TYPE_CHECKING:
+    from testbed import doctor
     from testbed.calibrating import calibrate
     from testbed.campaign import Campaign, load_campaign
+    from testbed.campaign.template import init
     from testbed.exchange import describe_store, export_store, import_recording, verify_store
     from testbed.measure.running import run
     from testbed.measure.sending import generate, transmit
@@ -24,6 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "calibrating": ("calibrate",),
     "campaign": ("Campaign", "load_campaign"),
+    "campaign.template": ("init",),
     "exchange": ("describe_store", "export_store", "import_recording", "verify_store"),
     "measure.running": ("run",),
     "measure.sending": ("generate", "transmit"),
@@ -43,9 +49,11 @@ __all__ = [
     "calibrate",
     "decode",
     "describe_store",
+    "doctor",
     "export_store",
     "generate",
     "import_recording",
+    "init",
     "load_campaign",
     "report",
     "run",
@@ -56,6 +64,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "doctor":
+        return import_module("testbed.doctor")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"testbed.{module}"), name)

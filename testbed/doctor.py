@@ -14,6 +14,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from testbed.errors import OtfsError
@@ -141,6 +142,15 @@ def _answer(function: str, path: str, *arguments: str) -> None:
     Path(path).write_text(json.dumps(outcome))
     os._exit(0)  # a driver's own exit handlers can hang as well
 
+
+class _CallableModule(ModuleType):
+    """`testbed.doctor` is this module, and also the function that stands for the command."""
+
+    def __call__(self, find: bool = False) -> Diagnosis:
+        return diagnose(find)
+
+
+sys.modules[__name__].__class__ = _CallableModule
 
 if __name__ == "__main__":
     _answer(*sys.argv[1:])

@@ -61,6 +61,11 @@ _EXAMPLES = {
 _COMMENT_COLUMN = 32
 
 
+def init(path: str | Path = "campaign.toml", overrides: Overrides = (), *, overwrite: bool = False) -> Campaign:
+    """Write a commented campaign file, as `otfs init` does, and return its campaign."""
+    return write_template(Path(path), overrides, overwrite=overwrite)
+
+
 def write_template(path: Path, overrides: Overrides = (), *, overwrite: bool = False) -> Campaign:
     """Write a commented file that loads as the defaults with these overrides, and return that campaign."""
     changes = parse_overrides(overrides)
