@@ -55,6 +55,7 @@ def visit(
         station.send((campaign.seed, condition.index, repetition, state.captures), fresh, again=state.attempts > 0)
         time_utc, block = utc_now(), station.receive(rounds)
         flags, quality = mark(block, simulated=simulated)
+        flags |= station.doubts
         use = "excluded" if flags & UNUSABLE else "counted"
         if flags & RETRIED and state.attempts < campaign.radio.retries:
             use = "retried"
@@ -71,6 +72,7 @@ def visit(
             "transmitted": _keep_transmitted(station, writer, burst, sent),
             "offset_hz": seamless_offset_hz(campaign),
             "tx_position": block.tx_position,
+            "device_utc_ns": block.utc_ns,
             "flags": sorted(flags),
             "settings": asdict(station.settings),
             "radio": asdict(info),

@@ -25,6 +25,7 @@ from testbed.offline.sent import sent_from_seed
 from testbed.radios import Block, Radio, RadioSettings
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
+from testbed.transceiver.on_air import Listener
 from testbed.transceiver.waveform import Seed, transmit_waveform
 from testbed.workers import on_one_thread
 
@@ -60,6 +61,8 @@ class Station:
     sends: bool = True
     waveform: Complex | None = None  # what is on the air
     _content: tuple[Seed | None, int] = (None, 0)  # its fading and its payload set
+    doubts: frozenset[str] = frozenset()  # about what is on the air, as flags for each capture
+    _listener: Listener | None = None  # for a transmitter that reports no gaps
 
     @classmethod
     def tuned(
@@ -80,8 +83,11 @@ class Station:
                 'frame.layout = "paper" has no guard bands, and resampling or a delay between samples weakens its edge '
                 'subcarriers by up to 0.4 dB of the whole. simulate.model = "cells" is exact.'
             )
+        info = radio.describe()
+        if sends and info.rx_device and info.reports_underruns is False:
+            station._listener = Listener(radio, station.ratio)
         if profile is not None:
-            info, gains = radio.describe(), (station.settings.tx_gain_db, station.settings.rx_gain_db)
+            gains = station.settings.tx_gain_db, station.settings.rx_gain_db
             for sentence in profile.mismatches(info.tx_device, info.rx_device, table.carrier_hz, rate_hz, *gains):
                 logger.warning(sentence)
         return station
@@ -114,6 +120,9 @@ class Station:
                     "Peaks of the transmit waveform pass full scale and are clipped. Raise frame.backoff_db."
                 )
             self.radio.transmit(self.waveform)
+            if self._listener:
+                seen = self._listener.wait_for(self.waveform)
+                self.doubts = frozenset({"unwatched"} if seen else {"unwatched", "unseen"})
         if isinstance(self.radio, Loopback):
             spec = frame_spec(campaign)
             levels = (signal_power(campaign), noise_power(campaign, rate_hz))
