@@ -79,7 +79,7 @@ class RadioTable(Table):
     clock_source: str | None = None
     """Frequency reference of a SoapySDR device, such as "external"."""
     time_source: str | None = None
-    """Time reference of a SoapySDR device."""
+    """Time reference of a SoapySDR device. "external" or "gpsdo" sets its clock to UTC at a PPS edge."""
     retries: int = Field(2, ge=0, le=20)
     """How often a capture that the device flagged is taken again."""
     profile: str | None = None
