@@ -65,7 +65,7 @@ def _is_digital_rf(start: Start) -> object:
 
 
 def _is_packed_tar(start: Start) -> object:
-    return _begins(_PACKED)(start) and (re.search(r"\.(sigmf|tar|tgz)\b", start.path.name.lower()))
+    return _begins(_PACKED)(start) and re.search(r"\.(sigmf|tar|tgz)(\.\w+)?$", start.path.name.lower())
 
 
 def _refused(reason: str) -> Reader:

@@ -58,12 +58,7 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints, ma
     rows = {number: cells for number, text in lines if (cells := dialect.split(text))}
     values = {number: [dialect.number(cell) for cell in cells] for number, cells in rows.items()}
     shapes = {number: tuple(k for k, value in enumerate(row) if value is not None) for number, row in values.items()}
-    last = [text for _, text in lines[-40:]]
-    if (
-        all(map(_HEX_WORDS.fullmatch, last))
-        and sum(bool(re.search("[a-dfxA-DFX]", text)) for text in last) > len(last) / 4
-    ):
-        raise FormatError(f"{name} holds hexadecimal words. Write them as decimal numbers, and give --format.")
+    _refuse_hexadecimal(name, [text for _, text in lines[-40:]])
     usual = Counter(shape for shape in reversed(list(shapes.values())[-40:]) if shape).most_common(1)
     if not usual:
         raise FormatError(f"{name} holds no samples: there are no numbers in its first {lines[-1][0]} lines.")
@@ -78,7 +73,10 @@ def find_layout(name: str, lines: list[Line], dialect: Dialect, hints: Hints, ma
     headers = [rows[number] for number in reversed(above)]
     if dialect.delimiter is None:  # A sentence has more words than the table has columns.
         headers = [header for header in headers if len(header) <= width]
-    columns = _named_columns(name, headers, numeric, hints.variable) or _unnamed_columns(name, table, hints, matrix)
+    if not (columns := _named_columns(name, headers, numeric, hints.variable)):
+        last = {number: rows[number] for number in list(rows)[-40:] if number >= body[0]}
+        _refuse_mixed_columns(name, last, shapes, numeric)
+        columns = _unnamed_columns(name, table, hints, matrix)
     is_complex = len(columns) == 1 and _is_complex(table[columns[0]])
     if len(columns) == 1 and not is_complex and not hints.datatype:
         advice = "If I and Q alternate in that column, say so by giving --format, as in --format cf32_le."
@@ -169,8 +167,28 @@ def _unnamed_columns(name: str, table: Table, hints: Hints, matrix: Matrix) -> t
     return tuple(columns)
 
 
+def _refuse_mixed_columns(
+    name: str, rows: dict[int, list[str]], shapes: dict[int, tuple[int, ...]], numeric: tuple[int, ...]
+) -> None:
+    """A column that is often numbers, but not usually, may be I or Q. Without it, another would be taken for that."""
+    counts = Counter(column for number in rows for column in shapes[number] if column not in numeric)
+    for number, cells in rows.items():
+        for column in (column for column, count in counts.items() if count > max(len(rows) / 8, 2)):
+            if column < len(cells) and column not in shapes[number] and any(map(str.isdigit, cells[column])):
+                raise FormatError(
+                    f"{name}: line {number}: {cells[column][:60]!r} is not a number, as others in its column are. "
+                    "Mend that column, or choose two others with --variable."
+                )
+
+
 def _is_complex(values: list[float | complex | None]) -> bool:
     return any(isinstance(value, complex) for value in values)
+
+
+def _refuse_hexadecimal(name: str, lines: list[str]) -> None:
+    lettered = sum(bool(re.search("[a-dfx]", text, re.IGNORECASE)) for text in lines)
+    if lettered > len(lines) / 4 and all(map(_HEX_WORDS.fullmatch, lines)):
+        raise FormatError(f"{name} holds hexadecimal words. Write them as decimal numbers, and give --format.")
 
 
 def _refuse_grouped_digits(name: str, cells: list[str]) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import IO
 
@@ -14,13 +14,14 @@ from captures.formats.counts import Counts
 from captures.formats.datatypes import Datatype
 from captures.formats.recording import Hints, Recording, Segment, pick_channel, warn
 from captures.formats.text.cells import Dialect
-from captures.formats.text.lines import Line, in_batches, read_lines
+from captures.formats.text.lines import Line, in_batches, read_lines, take
 from captures.store.arrays import Array
 
 _BASES = {"HEX": 16, "BINARY": 2, "OCTAL": 8, "UNSIGNED": 10, "SIGNED": 10}
+_HEAD_LINES = 500
 _COUNTERS = ("sample in buffer", "sample in window", "trigger")
 _BITS = re.compile(r"(.*?)\s*\[(\d{1,4}):(\d{1,4})\]")
-_RADIX_LINE = re.compile(r'^[ \t"]*Radix\s*-\s*[A-Z]+"?([,;\t|])', re.MULTILINE)
+_TITLES = re.compile(r'Sample in (?:Buffer|Window)[ "]*([,;\t|])|([,;\t|])[ "]*Sample in Window', re.IGNORECASE)
 _PART_NAMES = (r"i|re|real|idata|datai", r"q|im|imag|qdata|dataq")
 
 
@@ -37,16 +38,16 @@ class _Probe:
 
 
 def is_vivado(text: str) -> bool:
-    return bool(_RADIX_LINE.search(text)) and "sample in" in text.lower()
+    return bool(_TITLES.search(text))
 
 
 def read_vivado(path: Path, _: IO[bytes], hints: Hints) -> Recording:
     name, lines = str(path), read_lines(path)
-    dialect, probes = _read_heading(lines)
+    dialect, probes, body = _read_heading(take(lines, _HEAD_LINES))
     pair = _chosen(name, probes, hints.variable)
     pick_channel(name, 1, hints.channel)
     if unknown := [probe for probe in pair if probe.radix not in _BASES]:
-        raise FormatError(f"{name}: Vivado ILA wrote {unknown[0].title} as {unknown[0].radix}. Export it as SIGNED.")
+        raise FormatError(f"{name}: Vivado ILA wrote {unknown[0].title} in {unknown[0].radix}. Export it as SIGNED.")
     if pair[0].bits != pair[1].bits or not 2 <= pair[0].bits <= 32:
         raise FormatError(
             f"{name}: I and Q must have one width, from 2 to 32 bits, not {pair[0].bits} and {pair[1].bits}."
@@ -56,27 +57,44 @@ def read_vivado(path: Path, _: IO[bytes], hints: Hints) -> Recording:
     own = Datatype(np.dtype("u4" if is_offset else "i4"), pair[0].bits)
     counts = Counts(name, own if is_offset or not stated else stated)
     floats = np.float32 if own.bits <= 24 else np.float64
-    runs = groupby(_windows(name, lines, dialect, probes, pair, is_offset), key=lambda item: item[0])
+    runs = groupby(_windows(name, chain(body, lines), dialect, probes, pair, is_offset), key=lambda item: item[0])
     segments = (Segment(counts.signed(block.astype(floats) for _, block in run), counts.scale) for _, run in runs)
     return Recording("Vivado ILA CSV", segments, notes={"variable": ",".join(probe.title for probe in pair)})
 
 
-def _read_heading(lines: Iterator[Line]) -> tuple[Dialect, list[_Probe]]:
-    above = ""
-    for _, text in lines:
-        if found := _RADIX_LINE.match(text):
-            dialect = Dialect(found[1], ".")
-            titles, radixes = dialect.split(above), dialect.split(text)
-            if len(titles) != len(radixes):
-                break
-            probes = []
-            for column, (title, radix) in enumerate(zip(titles, radixes, strict=True)):
-                bits = _BITS.fullmatch(title)
-                width = abs(int(bits[2]) - int(bits[3])) + 1 if bits else 1
-                probes.append(_Probe(column, title, radix.rpartition("-")[2].strip(), width, width))
-            return dialect, probes
-        above = text if re.search(r"\w", text) else above
-    raise ValueError("its Vivado ILA probes and their radixes do not match")
+def _read_heading(head: list[Line]) -> tuple[Dialect, list[_Probe], list[Line]]:
+    """Gives the lines below the heading too."""
+    place, found = next(((k, found) for k, (_, text) in enumerate(head) if (found := _TITLES.search(text))), (0, None))
+    if found is None:
+        raise ValueError("it has no line of Vivado ILA probes")
+    dialect, body = (
+        Dialect(found[1] or found[2], "."),
+        [line for line in head[place + 1 :] if re.search(r"\w", line[1])],
+    )
+    titles, rows = dialect.split(head[place][1]), [dialect.split(text) for _, text in body]
+    if not rows or len(rows[0]) != len(titles):
+        raise ValueError("its Vivado ILA probes and the line below them do not match")
+    is_stated = any(cell in _BASES or "Radix" in cell for cell in rows[0])
+    probes = []
+    for column, title in enumerate(titles):
+        bits = _BITS.fullmatch(title)
+        width = abs(int(bits[2]) - int(bits[3])) + 1 if bits else 1
+        cells = [row[column] for row in rows if column < len(row)]
+        radix = cells[0].rpartition("-")[2].strip() if is_stated else _evident_radix(cells, width)
+        probes.append(_Probe(column, title, radix, width, width))
+    return dialect, probes, body[is_stated:]
+
+
+def _evident_radix(cells: list[str], width: int) -> str:
+    """For a file without its line of radixes. Only decimal numbers are written without leading zeros."""
+    lengths, letters = set(map(len, cells)), set("".join(cells).lower())
+    if letters & set("abcdef"):
+        return "HEX"
+    if letters <= set("01") and max(lengths) > len(str(2**width)):
+        return "BINARY"
+    if "-" in letters or (len(lengths) > 1 and not any(re.match(r"0\d", cell) for cell in cells)):
+        return "SIGNED" if "-" in letters else "UNSIGNED"
+    return "an unknown radix"
 
 
 def _chosen(name: str, probes: list[_Probe], wanted: str | None) -> list[_Probe]:

@@ -59,6 +59,15 @@ def test_vivados_probes_have_their_own_full_scale_and_windows(tmp_path, caplog, 
     assert not caplog.messages
 
 
+@pytest.mark.parametrize("radix", ["HEX", "BINARY", "SIGNED", "UNSIGNED"])
+def test_vivados_file_without_its_radixes_or_its_first_column(tmp_path, radix):
+    write_vivado(path := tmp_path / "a.csv", COUNTS, radix)
+    lines = path.read_text().splitlines(keepends=True)
+    for spoiled in ([lines[0], *lines[2:]], [line.partition(",")[2] for line in lines]):
+        path.write_text("".join(spoiled))
+        np.testing.assert_array_equal(imported(path), [X])
+
+
 def test_vivados_packed_bus_and_offset_binary(tmp_path):
     write_vivado(path := tmp_path / "a.csv", COUNTS.view("<i4"), bits=32, names=["tdata"])
     with pytest.raises(FormatError, match=r"Vivado ILA.*buses are: tdata\[31:0\] \(column 4\)\."):

@@ -93,6 +93,7 @@ def test_one_column_of_i_and_q_by_turns(tmp_path, content):
         ("a,b\n1,2\n3,4\n", "b", "one column"),
         ("# saved from my rx buffer\n1 2\n3 4\n", "saved,from", "no columns"),
         ("".join(f"{n},{n},{int(n == 5)},{n * 7 % 9 - 4},{n * 5 % 7 - 3}\n" for n in range(30)), None, r"4,5\.$"),
+        ("1,0.5\n2,(0.5)\n1,(0.25)\n" * 9, None, r"'\(0.2?5\)' is not a number"),
         ("0a3f ff10\n1234 0012\n", None, "hexadecimal"),
     ],
 )
