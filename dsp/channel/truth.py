@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Integers, Real, phasor
+from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.channel.paths import combine_taps
 
 PHASE_STEP = 32  # samples between the values kept of the phase noise
@@ -45,6 +45,18 @@ class Truth:
         """The channel [frames, symbols, subcarriers] of `draws` [frames], at `times_s` from the start of a slot."""
         delays = phasor(-np.outer(self.lags, frequencies_hz) / self.sample_rate_hz)
         return combine_taps(self.ray_gains[draws], self.ray_dopplers_hz[draws], times_s, self.tap_responses @ delays)
+
+    def taps(self) -> tuple[Real, Real, Real]:
+        """Each tap's mean delay in samples, its RMS Doppler shift in Hz, and its mean power over the draws."""
+        rays, shapes = power(self.ray_gains).astype(float), power(self.tap_responses).astype(float)
+        fading, gains = rays.sum(axis=(0, 2)) + 1e-300, shapes.sum(axis=1) + 1e-300
+        # The mean over the band of the group delay, without the edges where an interpolating filter is not exact.
+        frequencies = np.linspace(-0.3, 0.3, 61)
+        peaks = self.lags[shapes.argmax(axis=1)]
+        spectra = self.tap_responses @ phasor(-np.outer(self.lags, frequencies)) * phasor(np.outer(peaks, frequencies))
+        turns = np.angle(np.sum(spectra[:, :-1] * spectra[:, 1:].conj(), axis=1, dtype=complex))
+        dopplers_hz = np.sqrt((rays * self.ray_dopplers_hz**2).sum(axis=(0, 2)) / fading)
+        return peaks + turns / (2 * np.pi * 0.01), dopplers_hz, fading * gains / len(rays)
 
     def phase_noise(self, samples: Real | Integers) -> Complex:
         """The turn that phase noise gave to these received samples. `response` leaves it out."""

@@ -1,16 +1,18 @@
 """LMMSE channel estimation in the Slepian subspace, from pilots and then from soft symbols."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import zposv
 
 from dsp.arrays import Complex, Mask, Real, power
 from dsp.frame import FrameFormat, Layout
-from dsp.receiver.embedded_pilot import estimate_embedded
-from dsp.receiver.observation import Observation, ReceiverSettings
+from dsp.receiver.embedded_pilot import guard_equations
+from dsp.receiver.observation import Bounds, Observation, Scattering
 from dsp.receiver.phase import track_phase, unturn
-from dsp.receiver.subspace import channel_subspace
+from dsp.receiver.scattering import Prior, learn_scattering, prior_of
+from dsp.receiver.subspace import Subspace, channel_subspace
 
 _MATRIX_BYTES = 2**21  # frames are solved in groups whose matrices stay in the cache
 
@@ -27,28 +29,64 @@ class Estimate:
         return Estimate(self.channel[frames], self.error[frames], None if self.phase is None else self.phase[frames])
 
 
-def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> Estimate:
-    space = channel_subspace(form, settings, seen.signal / float(seen.disturbance.min()))
+def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Estimate:
+    space, prior = _model(form, seen, bounds)
+    equations = _pilot_equations(form, layout, seen, space, prior)
+    covariance = np.linalg.inv(equations.gram + prior.precision)
+    error = np.full(len(seen.received), space.power_of(covariance), np.float32)
+    return Estimate(space.expand(equations.sums @ covariance.T), error, equations.phase)
+
+
+def measure_scattering(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Scattering:
+    """The scattering function that the pilots of these frames show."""
+    space, prior = _model(form, seen, bounds)
+    gram, sums, *_ = _pilot_equations(form, layout, seen, space, prior)
+    # What is left of the leak into a guard is known only by its bound, so no number of frames sees below it.
+    unresolved = space.power_of(np.linalg.inv(gram + prior.precision)) / (1 if layout.embedded.size else len(sums))
+    return learn_scattering(form, space, gram, sums, seen.signal, unresolved)
+
+
+def clean_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Complex:
+    """The received cells, with their pilots freed of phase noise and of the data's leak into a guard."""
+    if not (layout.embedded.size or seen.phase_step):
+        return seen.received
+    return _pilot_equations(form, layout, seen, *_model(form, seen, bounds)).cells
+
+
+def _model(form: FrameFormat, seen: Observation, bounds: Bounds) -> tuple[Subspace, Prior]:
+    space = channel_subspace(form, bounds, seen.signal / float(seen.disturbance.min()))
+    return space, prior_of(form, space, seen.scattering, seen.signal)
+
+
+class _Equations(NamedTuple):
+    """The pilots' normal equations, and the cells that gave them."""
+
+    gram: Complex | Real  # [size, size]
+    sums: Complex  # [frames, size]
+    cells: Complex
+    phase: Real | None = None  # that was taken out of them
+
+
+def _pilot_equations(form: FrameFormat, layout: Layout, seen: Observation, space: Subspace, prior: Prior) -> _Equations:
     if layout.embedded.size:
-        channel, mean_error = estimate_embedded(form, layout, seen, space)
-        return Estimate(channel, np.full(len(channel), mean_error, np.float32))
-    known = layout.pilots * form.window
-    early = _training_weights(seen)
-    covariance = np.linalg.inv(space.normal_matrix(power(known) / seen.disturbance, early, seen.signal))
-    error = np.full(len(seen.received), covariance.diagonal() @ space.strengths, np.float32)
-    matched = known.conj() / seen.disturbance
-    channel, phase = space.expand(space.project(seen.received * matched, seen.training * early) @ covariance), None
-    for _ in range(3 if seen.phase_step else 0):
-        phase = track_phase(seen.received, channel * known, seen.disturbance, phase, seen.phase_step)
-        channel = space.expand(space.project(unturn(seen.received, phase) * matched) @ covariance)
-    return Estimate(channel, error, phase)
+        return _Equations(*guard_equations(form, layout, seen, space, prior.precision))
+    known, early = layout.pilots * form.window, _training_weights(seen)
+    gram, matched = space.weighted_gram(power(known) / seen.disturbance, early), known.conj() / seen.disturbance
+    sums, phase = space.project(seen.received * matched, seen.training * early), None
+    if seen.phase_step:
+        covariance = np.linalg.inv(gram + prior.precision)
+        for _ in range(3):
+            expected = space.expand(sums @ covariance.T) * known
+            phase = track_phase(seen.received, expected, seen.disturbance, phase, seen.phase_step)
+            sums = space.project(unturn(seen.received, phase) * matched)
+    return _Equations(gram, sums, unturn(seen.received, phase), phase)
 
 
 def estimate_from_symbols(
     form: FrameFormat,
     layout: Layout,
     seen: Observation,
-    settings: ReceiverSettings,
+    bounds: Bounds,
     last: Estimate,
     symbols: tuple[Complex, Real],
 ) -> Estimate:
@@ -63,18 +101,18 @@ def estimate_from_symbols(
     if seen.phase_step:
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
 
-    space = channel_subspace(form, settings, seen.signal / float(seen.disturbance.min()))
+    space, prior = _model(form, seen, bounds)
     early, matched = _training_weights(seen), known.conj() * (1 / noise)
     sums = space.project(unturn(seen.received, phase) * matched, seen.training * early).astype(np.complex128)
-    weights, parts = (matched * known).real, sums.view(np.float64).reshape(len(mean), -1, 2)
-    error, step = np.empty(len(mean), np.float32), max(1, _MATRIX_BYTES // (8 * space.size**2))
+    weights, step = (matched * known).real, max(1, _MATRIX_BYTES // (16 * space.size**2))
     for first in range(0, len(mean), step):
-        normals = space.normal_matrix(weights[first : first + step], early, seen.signal)
-        # With every cell known, the matrix is nearly diagonal.
-        error[first : first + step] = 1 / normals.diagonal(axis1=1, axis2=2) @ space.strengths
-        for frame, normal in enumerate(normals, first):
-            parts[frame] = dposv(normal.T, parts[frame], lower=True, overwrite_a=True)[1]
-    return Estimate(space.expand(sums), error, phase)
+        for frame, normal in enumerate(
+            space.weighted_gram(weights[first : first + step], early) + prior.precision.T, first
+        ):
+            sums[frame] = zposv(normal.T, sums[frame], lower=True, overwrite_a=True)[1]
+    # With every cell known, each of the prior's modes is measured apart from the others.
+    error = np.sum(prior.modes / (1 + prior.modes * weights.sum(axis=(1, 2))[:, None]), axis=1)
+    return Estimate(space.expand(sums), error.astype(np.float32), phase)
 
 
 def _training_weights(seen: Observation) -> Real:

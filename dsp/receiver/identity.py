@@ -40,8 +40,10 @@ def find_anchors(samples: Complex, form: FrameFormat, found: Preambles) -> list[
     if not len(found.start):
         return []
     cells = preamble_cells(samples, found.start.astype(np.float64), found.cfo).astype(np.complex128)
-    matched = cells[:, 2] * (cells[:, 0] + cells[:, 1]).conj()
-    scores = power(matched @ form.identities.conj().T) / (power(matched).sum(axis=1, keepdims=True) + 1e-300)
+    # Both long symbols are the better reference in noise, and the nearer one alone in a channel that changes fast.
+    matched = cells[:, 2] * np.stack([cells[:, 0] + cells[:, 1], cells[:, 1]]).conj()
+    scores = power(matched @ form.identities.conj().T) / (power(matched).sum(axis=2, keepdims=True) + 1e-300)
+    scores = np.logaddexp(*np.nan_to_num(scores)) - np.log(2)
     numbers, best = scores.argmax(axis=1), scores.max(axis=1)
 
     groups: list[list[tuple[int, int]]] = []  # (preamble, slot)

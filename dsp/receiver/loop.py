@@ -70,7 +70,9 @@ def receive(
         posterior = permute(posterior, form.interleaver)
         feedback = Feedback(detection, posterior, *soft_symbols(form.constellation, posterior))
         if settings.csi == "estimated":
-            estimate = estimate_from_symbols(form, layout, seen, settings, estimate, (feedback.mean, feedback.variance))
+            estimate = estimate_from_symbols(
+                form, layout, seen, settings.bounds, estimate, (feedback.mean, feedback.variance)
+            )
             cells = _whiten(form, layout, seen, estimate, settings)
 
 
@@ -81,9 +83,11 @@ def _first_estimate(
         if seen.channel is None:
             raise ValueError('csi = "perfect" needs the true channel')
         return Estimate(seen.channel, np.zeros(len(seen.channel), np.float32))
-    estimate = estimate_from_pilots(form, layout, seen, settings)
+    estimate = estimate_from_pilots(form, layout, seen, settings.bounds)
     if sent is not None and settings.csi == "estimated":
-        return estimate_from_symbols(form, layout, seen, settings, estimate, (sent, np.zeros(sent.shape, np.float32)))
+        return estimate_from_symbols(
+            form, layout, seen, settings.bounds, estimate, (sent, np.zeros(sent.shape, np.float32))
+        )
     return estimate
 
 

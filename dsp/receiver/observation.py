@@ -5,6 +5,16 @@ from functools import cached_property
 
 from dsp.arrays import Complex, Integers, Mask, Real
 
+DEFAULT_DOPPLER = 0.01  # of the subcarrier spacing: the paper's epsilon
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """All that a receiver assumes of the channel."""
+
+    max_delay: float  # samples from the first path to the last
+    max_doppler: float  # cycles a sample, either way
+
 
 @dataclass(frozen=True)
 class ReceiverSettings:
@@ -21,6 +31,20 @@ class ReceiverSettings:
     sphere_group: int = 1
     rx_window: str = "rectangular"
 
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.max_delay, self.max_doppler)
+
+
+@dataclass(frozen=True, eq=False)
+class Scattering:
+    """The channel's mean power at each Doppler shift and delay, about the middle of both."""
+
+    dopplers: Real  # cycles a sample
+    delays: Real  # samples
+    powers: Real  # [dopplers, delays]
+    unresolved: float  # power that the measurement cannot place, and that may lie anywhere within the bounds
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -36,6 +60,7 @@ class Observation:
     phase_step: float = 0.0  # variance of the oscillators' phase from one symbol to the next, rad^2
     channel: Complex | None = None  # the simulator's truth, for csi = "perfect"
     struck: Mask | None = None  # [frames]: spoilt by an interferer or a drop, and left out of the measures
+    scattering: Scattering | None = None  # None: the same power everywhere within the bounds
 
     def select(self, frames: Integers | Mask | slice) -> "Observation":
         channel = None if self.channel is None else self.channel[frames]

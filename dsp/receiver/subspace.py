@@ -10,31 +10,58 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.frame import FrameFormat
-from dsp.receiver.observation import ReceiverSettings
+from dsp.receiver.observation import Bounds
 
 DELAY_MARGIN = 1.5  # samples each way, for the timing estimate's error and the radios' filters
 DOPPLER_MARGIN = 0.002  # of the subcarrier spacing, for what is left of the carrier offset
+_WEAKEST = 0.5  # energy of a dimension in a whole frame, over the noise in one cell
 
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
     """g = time @ c @ frequency.T has unit power and a flat scattering function if c is white with unit variance.
 
-    Both bases are real, since delays and Doppler shifts lie evenly about zero.
+    Both bases are real, since delays and Doppler shifts lie evenly about zero. Of c, only the elements `kept` are
+    coefficients: the product of a weak time function and a weak frequency function is too weak to matter.
     """
 
     time: Real  # [symbols, time dimensions]
     frequency: Real  # [carriers, frequency dimensions]
     training: Real  # [training symbols, time dimensions]: `time`, carried back into the preamble
+    kept: Integers  # [size]: places in c [time dimensions, frequency dimensions], row by row
+    delay_width: float  # samples
+    doppler_width: float  # cycles a sample
+    window: Real  # [symbols, carriers], on the cells that are sent
 
     @property
     def size(self) -> int:
-        return self.time.shape[1] * self.frequency.shape[1]
+        return len(self.kept)
+
+    def padded(self, coefficients: Complex) -> Complex:
+        """c [frames, time dimensions, frequency dimensions] for coefficients [frames, size]."""
+        whole = np.zeros((len(coefficients), self.time.shape[1] * self.frequency.shape[1]), coefficients.dtype)
+        whole[:, self.kept] = coefficients
+        return whole.reshape(len(whole), self.time.shape[1], -1)
 
     @functools.cached_property
-    def strengths(self) -> Real:
-        """Each coefficient's share of the channel's power [size]."""
-        return np.outer(np.mean(self.time**2, axis=0), np.mean(self.frequency**2, axis=0)).ravel()
+    def places(self) -> tuple[Integers, Integers]:
+        """The time function and the frequency function of each coefficient."""
+        return np.divmod(self.kept, self.frequency.shape[1])
+
+    @functools.cached_property
+    def _pair_places(self) -> Integers:
+        """[size, size], in an array [time, time, frequency, frequency]."""
+        (time, frequency), dims = self.places, self.frequency.shape[1]
+        return ((time[:, None] * self.time.shape[1] + time) * dims + frequency[:, None]) * dims + frequency
+
+    @functools.cached_property
+    def cell_gram(self) -> Real:
+        """[size, size]: coefficients c give a windowed cell the mean power c^H cell_gram c."""
+        return self.weighted_gram(self.window**2 / self.window.size, np.zeros(len(self.frequency)))
+
+    def power_of(self, covariance: NDArray[Any]) -> float:
+        """The mean power in a windowed cell of coefficients with this covariance."""
+        return float(np.vdot(self.cell_gram, covariance.real))
 
     @functools.cached_property
     def _single(self) -> tuple[Real, Real, Complex]:
@@ -51,12 +78,12 @@ class Subspace:
         narrow = time.T @ np.ascontiguousarray(grid, np.complex64).view(np.float32)
         if training is not None:
             narrow += early.T @ np.ascontiguousarray(training, np.complex64).view(np.float32)
-        return (narrow.view(np.complex64).reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)
+        return (narrow.view(np.complex64).reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)[:, self.kept]
 
     def expand(self, coefficients: Complex) -> Complex:
         """The grids [frames, symbols, carriers] of coefficients [frames, size]."""
         time, _, frequency = self._single
-        narrow = coefficients.astype(np.complex64).reshape(-1, frequency.shape[1]) @ frequency.T
+        narrow = self.padded(coefficients.astype(np.complex64)).reshape(-1, frequency.shape[1]) @ frequency.T
         return (time @ narrow.reshape(len(coefficients), time.shape[1], -1).view(np.float32)).view(np.complex64)
 
     def gram(self, time_grams: NDArray[Any]) -> NDArray[Any]:
@@ -68,25 +95,23 @@ class Subspace:
             blocks = (time_grams.reshape(-1, carriers) @ self._frequency_pairs).reshape(
                 *time_grams.shape[:-1], dims, dims
             )
-        return blocks.swapaxes(-3, -2).reshape(*time_grams.shape[:-3], self.size, self.size)
+        return np.take(blocks.reshape(*time_grams.shape[:-3], -1), self._pair_places, axis=-1)
 
-    def normal_matrix(self, weights: Real, training_weights: Real, signal: float) -> Real:
-        """Of the LMMSE estimate, for weights [..., symbols, carriers] and those of the preamble's cells [carriers]."""
+    def weighted_gram(self, weights: Real, training_weights: Real) -> Real:
+        """The same for weights [..., symbols, carriers] on the cells, and those of the preamble's cells [carriers]."""
         dims = self.time.shape[1]
         time_grams = _pairs(self.time).T @ weights.astype(np.float64)
         time_grams += _pairs(self.training).sum(axis=0)[:, None] * training_weights
-        normal = self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
-        np.einsum("...ii->...i", normal)[:] += 1 / signal
-        return normal
+        return self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
 
 
 def _pairs(basis: Real) -> Real:
     return (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), basis.shape[1] ** 2)
 
 
-def channel_subspace(form: FrameFormat, settings: ReceiverSettings, snr: float) -> Subspace:
+def channel_subspace(form: FrameFormat, bounds: Bounds, snr: float) -> Subspace:
     """The subspace, less the dimensions that lie far below the noise at this SNR."""
-    return _subspace(form, settings.max_delay, settings.max_doppler, math.ceil(2 * math.log10(max(snr, 1))))
+    return _subspace(form, bounds.max_delay, bounds.max_doppler, math.ceil(2 * math.log10(max(snr, 1))))
 
 
 @functools.lru_cache(maxsize=64)
@@ -94,11 +119,14 @@ def _subspace(form: FrameFormat, max_delay: float, max_doppler: float, half_deca
     spec = form.spec
     doppler_band = min(2 * (max_doppler + DOPPLER_MARGIN / spec.subcarriers), 1 / spec.symbol_samples)
     time = _slepian(np.concatenate([form.training_times, form.symbol_times]), doppler_band)
-    frequency = _slepian(form.carriers, (max_delay + 2 * DELAY_MARGIN) / spec.subcarriers)
+    delay_width = min(max_delay + 2 * DELAY_MARGIN, spec.subcarriers)
+    frequency = _slepian(form.carriers, delay_width / spec.subcarriers)
     time_power, frequency_power = np.sum(time**2, axis=0), np.sum(frequency**2, axis=0)
-    least = 0.05 / 10 ** (half_decades / 2)
-    training, time = np.split(time[:, time_power * frequency_power.max() > least], [len(form.training_times)])
-    return Subspace(time, frequency[:, frequency_power * time_power.max() > least], training)
+    strong = np.outer(time_power, frequency_power) * 10 ** (half_decades / 2) > _WEAKEST
+    times, frequencies = strong.any(axis=1), strong.any(axis=0)
+    training, time = np.split(time[:, times], [len(form.training_times)])
+    kept = np.flatnonzero(strong[times][:, frequencies])
+    return Subspace(time, frequency[:, frequencies], training, kept, delay_width, doppler_band, form.window)
 
 
 def _slepian(positions: Integers | Real, band: float) -> Real:

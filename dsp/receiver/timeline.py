@@ -1,144 +1,132 @@
 """Where the burst's frames lie in a block of samples.
 
 One line through all identified preambles gives every frame's start, the clock offset and the carrier offset. So a
-frame in a fade borrows the timing of its neighbours, and only has to show that it is there.
+frame in a fade borrows the timing of its neighbours, and only has to show that it is there. The prefixes and then the
+pilots refine what the preambles gave.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-import scipy.fft
+import scipy.ndimage
 from scipy.special import betaincinv
 
-from dsp.arrays import Complex, Integers, Mask, Real, phasor, power
+from dsp.arrays import Complex, Mask, Real, phasor, power
 from dsp.frame import FrameFormat
-from dsp.jit import kernel
 from dsp.preamble import CARRIERS
+from dsp.receiver.alignment import align
+from dsp.receiver.clock import BINS, FINE, delay_profiles, drift_correction, fit_line
+from dsp.receiver.demodulation import Timeline, frame_cells
 from dsp.receiver.identity import Anchors, preamble_cells
+from dsp.receiver.observation import DEFAULT_DOPPLER, Bounds
+from dsp.receiver.pilots import pilot_model
 from dsp.receiver.prefix import fit_prefix
 from dsp.receiver.schedule import is_whole
 from dsp.receiver.subspace import DELAY_MARGIN
 
-_FINE = 4  # bins of the delay profile in one sample
-_BINS = 64 * _FINE
-_USUAL_DRIFT = 50e-6
 _FALSE_ALARM = 1e-4  # that an empty slot is taken for a frame
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """The whole frames that were found in one unbroken stretch of samples."""
-
-    starts: Real  # [frames]: where each begins, for a path in the middle of the channel's delays
-    numbers: Integers  # [frames]: which frame of the burst each is
-    cfo: float  # cycles a sample
-    stretch: float  # received samples for each one sent
-    window_offset: float  # where FFT windows begin, from the end of the prefix
+_OUTLIER = 6  # median deviations from the preambles' median carrier offset: four standard deviations
 
 
 def find_timelines(
-    samples: Complex, form: FrameFormat, groups: list[Anchors], max_delay: float, *, always_on: bool = True
+    samples: Complex,
+    form: FrameFormat,
+    groups: list[Anchors],
+    max_delay: float,
+    *,
+    always_on: bool = True,
+    max_doppler: float | None = None,
 ) -> list[Timeline]:
-    """One timeline, or several if samples were dropped or the transmitter paused. `max_delay` is in samples.
+    """One timeline, or several if samples were dropped or the transmitter paused.
 
-    Unless the transmitter is `always_on`, a burst needs one identified preamble: a single false alarm in a pause would
-    turn the pause into lost frames.
+    `max_delay` is in samples, and `max_doppler` in cycles a sample (None: 1 % of the subcarrier spacing). Unless the
+    transmitter is `always_on`, a burst needs one identified preamble: a single false alarm in a pause would turn the
+    pause into lost frames.
     """
+    bounds = Bounds(max_delay, DEFAULT_DOPPLER / form.spec.subcarriers if max_doppler is None else max_doppler)
     timelines = []
     for index, anchors in enumerate(groups):
         # Frames between two groups are tried on the earlier one's timing.
         low = anchors.starts[0] - form.spec.slot_samples / 2 if index else -np.inf
         high = groups[index + 1].starts[0] - form.spec.slot_samples / 2 if index + 1 < len(groups) else np.inf
-        timeline = _fit(samples, form, anchors, (low, high), max_delay + 2 * DELAY_MARGIN, always_on)
+        slots, found = _from_preambles(samples, form, anchors, (low, high), bounds, always_on)
+        timeline = _refined(samples, form, slots, found, bounds)
         if len(timeline.starts):
             timelines.append(timeline)
     return timelines
 
 
-def _fit(
-    samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[float, float], width: float, always_on: bool
-) -> Timeline:
+def _from_preambles(
+    samples: Complex, form: FrameFormat, anchors: Anchors, span: tuple[float, float], bounds: Bounds, always_on: bool
+) -> tuple[Timeline, Mask]:
+    """Every slot that may hold a frame, and those whose preamble is there."""
     spec = form.spec
     sent = anchors.slots * float(spec.slot_samples)
-    middle, lag = sent.mean(), anchors.starts - sent
-    # A line through starts that echoes scatter by about three samples, held toward no drift.
-    drift = float((sent - middle) @ lag / ((sent - middle) @ (sent - middle) + (3 / _USUAL_DRIFT) ** 2))
+    middle, lags = sent.mean(), anchors.starts - sent
+    drift, error = fit_line(sent - middle, lags)
     reach = len(samples) // spec.slot_samples + 2
     slots = np.arange(anchors.slots[0] - reach, anchors.slots[0] + reach)
     elapsed = slots * float(spec.slot_samples) - middle
-    starts = middle + lag.mean() + elapsed * (1 + drift)
+    starts = middle + lags.mean() + elapsed * (1 + drift)
     inside = (starts > max(span[0], -160)) & (starts < min(span[1], len(samples) - spec.preamble_samples))
     if not always_on:
         inside &= np.isin(slots // spec.slots, anchors.slots // spec.slots)
     slots, elapsed, starts = slots[inside], elapsed[inside], starts[inside]
-    typical = np.sort(anchors.cfo)[len(anchors.cfo) // 2]
-    cfo = float(anchors.cfo[np.abs(anchors.cfo - typical) < 2e-3].mean())
+    deviations = np.abs(anchors.cfo - np.sort(anchors.cfo)[len(anchors.cfo) // 2])
+    cfo = float(anchors.cfo[deviations <= _OUTLIER * np.sort(deviations)[(len(deviations) - 1) // 2]].mean())
 
     cells = preamble_cells(samples, starts, np.full(len(starts), cfo))
     cells[:, 2] *= form.identities[slots % spec.slots].conj()
-    cells /= np.float32(np.abs(cells).max() + 1e-30)
+    cells /= np.float32(np.abs(cells).max(initial=0) + 1e-30)
     response = cells.mean(axis=1)
-    correction = _drift_correction(_delay_profiles(response), elapsed, drift, len(spec.waveforms))
-    profiles = _delay_profiles(response * phasor((correction * elapsed)[:, None] * CARRIERS / 64))
-    centre = _centre(profiles.mean(axis=0), width)
-    starts += correction * elapsed + centre
-
-    found = _present(profiles, power(cells).sum(axis=(1, 2)), centre, max(width, spec.prefix + 3))
-    found = (found | np.isin(slots, anchors.slots)) & is_whole(spec, starts, len(samples))
-    stretch = 1 + drift + correction
-    cfo, window_offset = fit_prefix(samples, spec, starts[found], stretch, cfo, width)
-    return Timeline(starts[found], slots[found] % spec.slots, cfo, stretch, window_offset)
+    correction = drift_correction(delay_profiles(response), elapsed, drift, error, len(spec.waveforms))
+    profiles = delay_profiles(response * phasor((correction * elapsed)[:, None] * CARRIERS / 64))
+    width = max(bounds.max_delay, spec.prefix) + 2 * DELAY_MARGIN
+    found = _has_preamble(profiles, power(cells).sum(axis=(1, 2)), width) | np.isin(slots, anchors.slots)
+    return Timeline(starts + correction * elapsed, slots % spec.slots, cfo, 1 + drift + correction, 0.0), found
 
 
-def _delay_profiles(response: Complex) -> Real:
-    """Power against delay [frames, bins], which wraps round at 64 samples."""
-    padded = np.zeros((len(response), _BINS), np.complex64)
-    padded[:, CARRIERS] = response
-    return power(scipy.fft.ifft(padded, norm="ortho", overwrite_x=True))
+def _refined(samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds) -> Timeline:
+    """The whole frames among the slots."""
+    spec = form.spec
+    sure = found & is_whole(spec, slots.starts, len(samples))
+    if not sure.any():
+        return _select(slots, sure)
+    cfo, middle = fit_prefix(samples, spec, slots.starts[sure], slots.stretch, slots.cfo)
+    slots = replace(slots, starts=slots.starts + middle, cfo=cfo, window_offset=-spec.prefix / 2)
+    aligned = align(samples, form, _select(slots, sure), bounds)
+    slots = replace(aligned, starts=slots.starts + (aligned.starts[0] - slots.starts[sure][0]), numbers=slots.numbers)
+    # The frame's edges are those of the path that the window is centred on.
+    whole = is_whole(spec, slots.starts, len(samples))
+    found = found.copy()
+    found[whole & ~found] = _has_pilots(samples, form, _select(slots, whole & ~found), bounds)
+    return _select(slots, whole & found)
 
 
-def _drift_correction(profiles: Real, elapsed: Real, drift: float, frames_per_draw: int) -> float:
-    """The extra drift under which the frames' delay profiles line up best.
-
-    With an unknown profile and Rayleigh taps, the likeliest is the one with the least sum of logarithms of the mean.
-    """
-    if len(profiles) < 3:
-        return 0.0
-    trials = np.linspace(-5, 5, 41) / np.abs(elapsed).max()
-    mean = _aligned_means(profiles, np.rint(trials[:, None] * elapsed * _FINE).astype(np.int64) % _BINS)
-    independent = len(profiles) / frames_per_draw * len(CARRIERS) / _BINS
-    cost = independent * np.log(mean + 0.003 * mean.max()).sum(axis=1) + ((drift + trials) / _USUAL_DRIFT) ** 2 / 2
-    likelihood = np.exp(cost.min() - cost)
-    return float(trials @ likelihood / likelihood.sum())
+def _select(timeline: Timeline, frames: Mask) -> Timeline:
+    return replace(timeline, starts=timeline.starts[frames], numbers=timeline.numbers[frames])
 
 
-@kernel
-def _aligned_means(profiles: Real, shifts: Integers) -> Real:
-    twice = np.concatenate((profiles, profiles), axis=1)
-    total = np.zeros((len(shifts), _BINS), np.float32)
-    for trial in range(len(shifts)):
-        for frame in range(len(profiles)):
-            moved = twice[frame, shifts[trial, frame] :]
-            for delay in range(_BINS):
-                total[trial, delay] += moved[delay]
-    return total / len(profiles)
+def _has_preamble(profiles: Real, energy: Real, width: float) -> Mask:
+    """Whether more of a slot's preamble lies at the block's strongest delays, `width` samples, than noise would."""
+    size = min(round(width * FINE), BINS)
+    centre = scipy.ndimage.uniform_filter1d(profiles.sum(axis=0), size, mode="wrap").argmax()
+    held = profiles[:, (centre + np.arange(size) - size // 2) % BINS].sum(axis=1)
+    return _beats_noise(3 * held, energy, len(CARRIERS) * size / BINS, 3 * len(CARRIERS))
 
 
-def _centre(profile: Real, width: float) -> float:
-    """The middle of the delays, in samples: where a window of this width holds the most power.
+def _has_pilots(samples: Complex, form: FrameFormat, slots: Timeline, bounds: Bounds) -> Mask:
+    """The same for a slot's pilots, which fit channels that are too long or too fast for the preamble."""
+    found, waveforms = np.zeros(len(slots.starts), bool), form.spec.waveforms
+    for turn in np.unique(slots.numbers % len(waveforms)):
+        own = slots.numbers % len(waveforms) == turn
+        model = pilot_model(form, form.layouts[waveforms[turn]], bounds, searched=True, leak=True)
+        measured = model.measure(frame_cells(samples, form, _select(slots, own), form.symbol_times)).astype(complex)
+        loud = model.loud(snr=0.2)
+        found[own] = _beats_noise(power(measured @ loud.conj()).sum(axis=1), power(measured).sum(axis=1), *loud.T.shape)
+    return found
 
-    The profile wraps round, so a long channel is taken to follow its first strong path rather than precede it.
-    """
-    earliest, reach = (32 if width <= 32 else 10) * _FINE, round(width * _FINE / 2)
-    above_noise = np.maximum(np.roll(profile, earliest) - 1.5 * np.sort(profile)[_BINS // 4], 0)
-    held = np.convolve(above_noise, np.ones(2 * reach + 1))
-    nearly_all = np.flatnonzero(held >= 0.997 * held.max())
-    return float(nearly_all.mean() - reach - earliest) / _FINE
 
-
-def _present(profiles: Real, energy: Real, centre: float, width: float) -> Mask:
-    """Whether more of a slot's preamble fits a channel at the expected delays than noise would."""
-    window = np.abs((np.arange(_BINS) / _FINE - centre + 32) % 64 - 32) <= width / 2
-    dimensions = len(CARRIERS) * window.mean()
-    threshold = betaincinv(dimensions, 3 * len(CARRIERS) - dimensions, 1 - _FALSE_ALARM)
-    return 3 * profiles[:, window].sum(axis=1) > threshold * energy
+def _beats_noise(held: Real, energy: Real, dimensions: float, all_dimensions: int) -> Mask:
+    """The share of white noise that lies in some of its dimensions has a beta distribution."""
+    return held > betaincinv(dimensions, all_dimensions - dimensions, 1 - _FALSE_ALARM / 2) * energy

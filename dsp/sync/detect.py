@@ -43,15 +43,19 @@ class Preambles:
     """The share of the long symbols' energy that a channel of 18 taps explains: 0.13 for noise, near 1 without."""
 
 
-def find_preambles(samples: Complex) -> Preambles:
-    """Every legacy preamble in `samples`, at any level and with a carrier offset within +-1/16 cycle a sample."""
+def find_preambles(samples: Complex, *, confirm: bool = True) -> Preambles:
+    """Every legacy preamble in `samples`, at any level and with a carrier offset within +-1/16 cycle a sample.
+
+    To `confirm` one takes a channel that is shorter than 802.11's prefix and lasts through the preamble. A caller with
+    a proof of its own can do without, and then also gets some places that only look like a preamble.
+    """
     samples = np.ascontiguousarray(samples, np.complex64)
     start, cfo = find_candidates(samples)
     if not len(start):
         return Preambles(start, cfo, np.zeros(0))
     with np.errstate(all="ignore"):  # An empty or non-finite window gives NaN, which passes no test.
         start, cfo = _align(samples, start, cfo)
-        return _distinct(_confirm(samples, start, cfo))
+        return _distinct(_measure(samples, start, cfo, confirm))
 
 
 def _align(samples: Complex, start: Integers, cfo: Real) -> tuple[Integers, Real]:
@@ -66,8 +70,8 @@ def _align(samples: Complex, start: Integers, cfo: Real) -> tuple[Integers, Real
     return start + delay, cfo - lower / SHORT_PERIOD
 
 
-def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
-    """Measure again in windows that fit, and keep the candidates whose short and long parts show one short channel."""
+def _measure(samples: Complex, start: Integers, cfo: Real, confirm: bool) -> Preambles:
+    """Measure again in windows that fit. To be confirmed, the short and long parts must show one short channel."""
     first = np.array([FFT_SIZE // 2, LONG_START])[:, None] - _FINE_ADVANCE
     cells = demodulate(samples, start[:, None] + (first + FFT_SIZE * np.arange(2)).ravel(), cfo, CARRIERS, FFT_SIZE)
     short, long = _limit(cells[:, :2, _SHORT_LINES]), _limit(cells[:, 2:])
@@ -90,7 +94,7 @@ def _confirm(samples: Complex, start: Integers, cfo: Real) -> Preambles:
     cfo = cfo + np.angle(turn) / (2 * np.pi * FFT_SIZE)
     start = start + _first_path(profile, _FINE_ADVANCE)
     keep = (strength > _LEAST_STRENGTH) & (compactness > _LEAST_COMPACTNESS) & (agreement > _LEAST_AGREEMENT)
-    keep &= difference < _MOST_DIFFERENCE * strength
+    keep = keep & (difference < _MOST_DIFFERENCE * strength) if confirm else np.isfinite(agreement)
     return Preambles(start[keep], cfo[keep], np.minimum(strength[keep], 1).astype(np.float64))
 
 

@@ -140,7 +140,7 @@ def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
                 f"No pilots can follow that: receiver.max_delay_s is at most {spec.subcarriers / rate_hz:.3g} "
                 f"for this frame, and receiver.max_doppler_hz at most {rate_hz / spec.symbol_samples / 2:.0f}."
             )
-        unknowns = channel_subspace(form, settings, 1e7).size
+        unknowns = channel_subspace(form, settings.bounds, 1e7).size
         if unknowns > MAX_CHANNEL_UNKNOWNS:
             raise InputError(
                 f"The channel estimator would have {unknowns:,} unknowns; the limit is {MAX_CHANNEL_UNKNOWNS:,}. "

@@ -1,7 +1,6 @@
 """The first half of receiving a block: find its frames and turn them into cells."""
 
 import functools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,10 @@ from dsp.arrays import Complex, complex_noise, phasor
 from dsp.channel import Truth
 from dsp.frame import FrameFormat, frame_format
 from dsp.receiver import Observation, ReceiverSettings, Timeline, demodulate_frames, find_timelines, observe
+from dsp.receiver.gain import find_gain_steps
 from dsp.receiver.identity import Anchors, find_anchors
+from dsp.receiver.interference import best_window
+from dsp.receiver.scattering import scattering_of
 from dsp.receiver.schedule import is_whole
 from dsp.sync import Preambles, find_preambles, remove_tones
 from testbed.errors import InputError
@@ -25,6 +27,7 @@ class DemodulatedFrames:
     timeline: Timeline
     seen: Observation
     level: float
+    gain_steps_db: float = 0.0  # from the lowest level to the highest that the block had before they were undone
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +62,24 @@ class BasebandBlock:
 
     @functools.cached_property
     def anchors(self) -> list[Anchors]:
-        return find_anchors(self.cleaned, self.form, self.preambles)
+        return find_anchors(self.cleaned, self.form, find_preambles(self.cleaned, confirm=False))
 
     def demodulate(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
         if settings.csi == "perfect":
             yield from self._known(settings)
             return
-        always_on = self.plan.always_on
-        for timeline in find_timelines(self.cleaned, self.form, self.anchors, settings.max_delay, always_on=always_on):
-            cells, quiet = demodulate_frames(self.cleaned, self.form, timeline)
-            yield DemodulatedFrames(timeline, *observe(self.form, cells, quiet, timeline.numbers, settings))
+        block, timelines = self, self._timelines(settings)
+        if steps := find_gain_steps(self.cleaned, self.form, timelines):
+            block = replace(self, samples=steps.undone(self.samples))  # DC and tones step too, so all is done anew.
+            timelines = block._timelines(settings)
+        for timeline in timelines:
+            cells, quiet = demodulate_frames(block.cleaned, self.form, timeline)
+            seen, level = observe(self.form, cells, quiet, timeline.numbers, settings)
+            yield DemodulatedFrames(timeline, seen, level, float(np.ptp(10 * np.log10(steps.gains))) if steps else 0)
+
+    def _timelines(self, settings: ReceiverSettings) -> list[Timeline]:
+        delay, doppler, always_on = settings.max_delay, settings.max_doppler, self.plan.always_on
+        return find_timelines(self.cleaned, self.form, self.anchors, delay, always_on=always_on, max_doppler=doppler)
 
     def _known(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
         """Timing, offsets and channel from the loopback's truth."""
@@ -87,12 +98,11 @@ class BasebandBlock:
         whole = is_whole(spec, starts, len(self.samples), 0)
         if not whole.any():
             return
-        # The window begins halfway between the last echo of the previous symbol and the end of the prefix.
-        strong = np.abs(truth.tap_responses).argmax(axis=1)
-        spare = max(spec.prefix - math.ceil(truth.lags[strong].max() / ratio), 0)
-        early = min(max(spare // 2, speed != 1), spec.prefix)  # a drifting window must not round into the next symbol
+        delays, dopplers_hz, powers = truth.taps()
         cfo = (truth.cfo_hz + self.offset_hz * (speed - 1)) / rate_hz
-        timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, -early)
+        timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, 0.0)
+        window = best_window(spec, timeline.sampled_starts(form), delays / ratio, powers)
+        timeline = replace(timeline, window_offset=window)
 
         middles = form.symbol_times + timeline.window_offset
         frequencies_hz = form.frequencies * rate_hz + self.offset_hz
@@ -104,4 +114,6 @@ class BasebandBlock:
         if truth.dc and abs(self.offset_hz) < rate_hz / 2:
             samples = samples - truth.dc * phasor(np.arange(len(samples)) * (-self.offset_hz / rate_hz))
         cells, quiet = demodulate_frames(samples, form, timeline)
-        yield DemodulatedFrames(timeline, *observe(form, cells, quiet, timeline.numbers, settings, channel))
+        seen, level = observe(form, cells, quiet, timeline.numbers, settings, channel)
+        scattering = scattering_of(delays / ratio, dopplers_hz / rate_hz, powers * seen.signal / powers.sum())
+        yield DemodulatedFrames(timeline, replace(seen, scattering=scattering), level)

@@ -11,6 +11,7 @@ from dsp.frame import FrameFormat, encode_frames
 from dsp.frame.burst import payloads_of_set
 from dsp.receiver import Observation, Pass, ReceiverSettings, receive
 from dsp.receiver.frontend import signal_by_frame
+from dsp.receiver.mismatch import find_mismatch
 from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
 from testbed.offline.demodulation import DemodulatedFrames
@@ -41,6 +42,8 @@ def score(
     found.start[:], found.number[:] = timeline.starts, timeline.numbers
     found.noise[:], found.distortion[:] = noise_density(seen.noise) * demodulated.level, seen.distortion
     found.cfo_hz[:], found.clock_ppm[:] = timeline.cfo * bandwidth_hz, (1 / timeline.stretch - 1) * 1e6
+    found.mismatch[:] = find_mismatch(form, timeline.numbers, seen, receivers[0], timeline)
+    found.gain_steps_db[:] = demodulated.gain_steps_db
     known = burst.payload_set
     found.payload_set[:] = identify_sets(form, demodulated, receivers[0]) if known is None else known
     sent = _sent_in_frames(burst, timeline.numbers, found.payload_set)
@@ -52,7 +55,7 @@ def score(
             found.signal[frames] = signal_by_frame(form, waveform, own) * demodulated.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, frames[:_EVM_FRAMES])
     if seen.struck is not None:  # An interferer's energy is not the signal's.
-        found.signal[seen.struck] = found.signal[~seen.struck].mean()
+        found.struck[:], found.signal[seen.struck] = seen.struck, found.signal[~seen.struck].mean()
     return found
 
 

@@ -54,22 +54,19 @@ def pack(results: Sequence[BlockResult]) -> dict[str, NDArray[Any]]:
     names = [field.name for field in fields(FrameResults)]
     columns = {name: np.concatenate([getattr(found, name).ravel() for found in every]) for name in names}
     return columns | {
-        "shapes": np.array([found.errors.shape for found in every]),
+        **{f"{name}_shapes": np.array([getattr(found, name).shape for found in every]) for name in names},
         "variants": np.array([len(result.found) for result in results]),
         "diagnoses": np.array([result.diagnosis for result in results]),
     }
 
 
 def unpack(arrays: Mapping[str, NDArray[Any]]) -> list[BlockResult]:
-    shapes = arrays["shapes"]
-    sizes = {
-        field.name: shapes.prod(axis=1) if field.name == "errors" else shapes[:, 0] for field in fields(FrameResults)
-    }
-    pieces = {name: iter(np.split(arrays[name], np.cumsum(counts)[:-1])) for name, counts in sizes.items()}
-    every = (
-        FrameResults(**{name: next(piece).reshape(shape if name == "errors" else -1) for name, piece in pieces.items()})
-        for shape in shapes
-    )
+    def split(name: str) -> list[NDArray[Any]]:
+        shapes = arrays[f"{name}_shapes"]
+        pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
+        return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+
+    every = (FrameResults(*parts) for parts in zip(*(split(field.name) for field in fields(FrameResults)), strict=True))
     return [
         BlockResult(tuple(next(every) for _ in range(count)), diagnosis)
         for count, diagnosis in zip(arrays["variants"].tolist(), arrays["diagnoses"].tolist(), strict=True)

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Integers, Real
+from dsp.arrays import Integers, Mask, Real
 from dsp.receiver import ReceiverSettings
+from dsp.receiver.mismatch import Mismatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,9 @@ class FrameResults:
     evm: Real  # against the symbols sent, with the first channel estimate; NaN where it was not measured
     cfo_hz: Real
     clock_ppm: Real
+    struck: Mask  # by an interferer or a drop of samples
+    gain_steps_db: Real  # in its block, which the receiver undid
+    mismatch: Real  # [frames, fields of Mismatch]: how far its block lay outside the receiver's model
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -43,4 +47,5 @@ class FrameResults:
         arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
         arrays["number"], arrays["payload_set"] = np.zeros((2, frames), np.int64)
         arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
+        arrays["struck"], arrays["mismatch"] = np.zeros(frames, bool), np.zeros((frames, len(Mismatch._fields)))
         return cls(**arrays)

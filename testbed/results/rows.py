@@ -53,7 +53,8 @@ def tabulate(counted: Sequence[tuple[Point, Tally, bool]]) -> tuple[list[Row], d
     rows: list[Row] = []
     tables = []
     for point, tally, level_was_set in counted:
-        units, caveats = _units_for_gains(tally), [*campaign_caveats(point.campaign), *tally.caveats]
+        units, shown = _units_for_gains(tally), tally.evidence.caveats(tally.form.spec, tally.receivers[0])
+        caveats = [*campaign_caveats(point.campaign), *tally.caveats, *shown]
         levels = set_levels(point.campaign) if level_was_set else {}
         for curve in tally.curves():
             count = len(units.rounds)

@@ -10,6 +10,7 @@ from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.schedule import Schedule, Status
 from testbed.campaign.caveats import Caveat
+from testbed.results.evidence import Evidence
 from testbed.results.frames import FrameResults
 
 MAX_UNITS = 512  # more are pooled, which keeps them independent
@@ -58,7 +59,8 @@ class Tally:
         self.lost, self.cut = np.zeros(waveforms, np.int64), np.zeros(waveforms, np.int64)
         self.signal = self.noise = self.distortion = 0.0  # sums over the frames
         self.captures_excluded = 0
-        self.caveats: list[Caveat] = []  # beyond those of the campaign: what the samples or the simulator showed
+        self.caveats: list[Caveat] = []  # of the simulator's model
+        self.evidence = Evidence()
         self._blocks = 0
         self._by_payload = Units(self._shape)
         self._first_set_seen: set[int] = set()
@@ -99,6 +101,7 @@ class Tally:
         own = found.select(sources[sources >= 0])
         errors[sources >= 0] = own.errors
         errors = errors.reshape(-1, *self._shape)
+        self.evidence.add(own)
         self.lost += np.count_nonzero(sources.reshape(-1, size) < 0, axis=0)
         self.cut += np.bincount(schedule.numbers[schedule.status == Status.CUT] % size, minlength=size)
         if len(own.start):  # A frame too weak to be found brought next to no energy.

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Integers, complex_noise, phasor
-from dsp.channel import draw_paths, frequency_response
+from dsp.arrays import Complex, Integers, Real, complex_noise, phasor
+from dsp.channel import Paths, draw_paths, frequency_response
+from dsp.frame import FrameFormat
 from dsp.receiver import Observation, ReceiverSettings, observe
+from dsp.receiver.mismatch import find_mismatch
 from dsp.receiver.schedule import Schedule, account
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import channel_profile, format_for, noise_power
@@ -26,9 +28,11 @@ class CellOutcome:
     errors: Integers  # [rounds, waveforms, detectors, iterations]
     signal: float
     noise: float
+    mismatch: Real  # the mean over the waveforms
 
     def add_to(self, tally: Tally) -> None:
         tally.add_draws(self.errors, self.signal, self.noise)
+        tally.evidence.add_mismatch(np.tile(self.mismatch, (len(self.errors), 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +63,31 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
             scale = np.float32((signal + noise) ** -0.5)
             known = np.full(len(form.carriers), noise * scale**2, np.float32)
             return Observation(received[turn] * scale, received[turn][:, :0], known, channel=channel * scale)
-        # The model has no timing to find: delays run from zero, and the estimator wants them about their middle.
         numbers, own = np.full(rounds, turn), np.random.default_rng([*seed, 1])
         training = form.training_cells(numbers)
         if training.size:
             training *= frequency_response(paths, form.training_times / rate_hz, form.frequencies * rate_hz)
         cells = np.concatenate([training + complex_noise(own, training.shape, noise), received[turn]], axis=1)
         quiet = complex_noise(own, (spec.slots * len(spec.quiet_windows), len(form.carriers)), noise)
-        return observe(form, cells * phasor(form.frequencies * settings.max_delay / 2), quiet, numbers, settings)[0]
+        return observe(form, cells * _centring(form, paths, rate_hz), quiet, numbers, settings)[0]
 
-    def errors(receivers: Receivers) -> Integers:
-        turns = enumerate(spec.waveforms)
-        return np.stack(
-            [
-                count_errors(name, seen(turn, receivers[0]), sent, np.arange(rounds), receivers)[0]
-                for turn, name in turns
-            ],
-            axis=1,
-        )
+    def outcome(receivers: Receivers) -> CellOutcome:
+        errors, mismatches = [], []
+        for turn, waveform in enumerate(spec.waveforms):
+            own = seen(turn, receivers[0])
+            errors.append(count_errors(waveform, own, sent, np.arange(rounds), receivers)[0])
+            mismatches.append(find_mismatch(form, np.full(rounds, turn), own, receivers[0], None))
+        return CellOutcome(np.stack(errors, axis=1), signal, drawn_noise, np.mean(mismatches, axis=0))
 
-    return [CellOutcome(errors(receivers), signal, drawn_noise) for receivers in variants]
+    return [outcome(receivers) for receivers in variants]
+
+
+def _centring(form: FrameFormat, paths: Paths, rate_hz: float) -> Complex:
+    """The model has no timing or offset to find. This turns its cells so that the channel lies evenly about zero."""
+    delay_s = (paths.profile.delays_s.min() + paths.profile.max_delay_s) / 2
+    doppler_hz = (float(paths.dopplers_hz.min()) + float(paths.dopplers_hz.max())) / 2
+    times_s = np.concatenate([form.training_times, form.symbol_times]) / rate_hz
+    return phasor(np.add.outer(-doppler_hz * times_s, delay_s * rate_hz * form.frequencies))
 
 
 def simulate_samples(

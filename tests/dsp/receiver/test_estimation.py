@@ -6,18 +6,21 @@ import pytest
 from dsp.arrays import complex_noise
 from dsp.frame import encode_frames
 from dsp.receiver import Observation, observe, receive
-from dsp.receiver.estimation import estimate_from_pilots, estimate_from_symbols
+from dsp.receiver.estimation import estimate_from_pilots, estimate_from_symbols, measure_scattering
 from dsp.receiver.noise import noise_by_carrier, noise_density
 from tests.campaigns import form_of, settings_of
 
 FRAMES = 24
+BOUNDS = settings_of().bounds
 
 
-def link(keys, noise, paths=12, seed=0):
+def link(keys, noise, paths=12, seed=0, lasting=False):
     """OTFS frames through paths of fractional delay and Doppler: cells with their preamble, the truth, the symbols."""
     rng, form = np.random.default_rng(seed), form_of(keys)
     times = np.concatenate([form.training_times, form.symbol_times])[:, None, None]
     delays, dopplers = rng.uniform(-8, 8, (FRAMES, 1, 1, paths)), rng.uniform(-1.1e-4, 1.1e-4, (FRAMES, 1, 1, paths))
+    if lasting:  # Only the gains change from frame to frame.
+        delays[:], dopplers[:] = delays[0], dopplers[0]
     turns = np.exp(2j * np.pi * (dopplers * times - delays * form.frequencies[:, None]))
     channel = (turns * complex_noise(rng, delays.shape, (1 - noise) / paths)).sum(axis=-1).astype(np.complex64)
     symbols = encode_frames(form, rng.integers(0, 2, (FRAMES, form.payload_bits), np.uint8))
@@ -47,7 +50,7 @@ def test_the_pilot_estimate_is_the_dense_wiener_filter():
         [seen.training[0].ravel(), (seen.received[0] * layout.pilots.conj()).flat[layout.pilot_cells]]
     )
     expected = covariance @ np.linalg.solve(covariance[known] + 0.1 * np.eye(len(known)), measured)
-    estimate = estimate_from_pilots(form, layout, seen, settings_of())
+    estimate = estimate_from_pilots(form, layout, seen, BOUNDS)
     assert np.mean(np.abs(estimate.channel[0].ravel() - expected[3 * 52 :]) ** 2) < 2e-4
 
 
@@ -56,23 +59,56 @@ def test_the_pilot_estimate_is_the_dense_wiener_filter():
 def test_estimates_lie_below_the_noise_and_improve_with_symbols(pilots, noise):
     form, cells, channel, symbols = link({"frame.pilots": pilots}, noise)
     seen, layout = seen_of(form, cells, noise), form.layouts["otfs"]
-    first = estimate_from_pilots(form, layout, seen, settings_of())
-    second = estimate_from_symbols(
-        form, layout, seen, settings_of(), first, (symbols, np.zeros(symbols.shape, np.float32))
-    )
+    first = estimate_from_pilots(form, layout, seen, BOUNDS)
+    second = estimate_from_symbols(form, layout, seen, BOUNDS, first, (symbols, np.zeros(symbols.shape, np.float32)))
     errors = [np.mean(np.abs(estimate.channel - channel) ** 2) for estimate in (first, second)]
     assert errors[0] < noise / 2
     assert errors[0] == pytest.approx(first.error.mean(), rel=0.5)
     assert errors[1] < noise * 4 * 24 / (36 * 52)  # Least squares keeps its dimensions' share of the noise.
 
 
-def test_the_embedded_pilots_threshold_gains_on_a_sparse_channel():
-    errors = []
-    for paths in (1, 40):
-        form, cells, channel, _ = link({"frame.pilots": "dd"}, 0.2, paths)
-        estimate = estimate_from_pilots(form, form.layouts["otfs"], seen_of(form, cells, 0.2), settings_of())
-        errors.append(np.mean(np.abs(estimate.channel - channel) ** 2))
-    assert errors[0] < 0.85 * errors[1]
+@pytest.mark.parametrize("pilots", ["tf", "dd"])
+@pytest.mark.parametrize(
+    ("paths", "lasting", "most"), [(1, True, 0.4), (3, True, 0.6), (1, False, 1.1), (40, False, 1.1)]
+)
+def test_the_scattering_function_gains_on_a_sparse_channel_and_costs_little_on_others(pilots, paths, lasting, most):
+    form, cells, channel, _ = link({"frame.pilots": pilots}, 0.03, paths, lasting=lasting)
+    even, layout = seen_of(form, cells, 0.03), form.layouts["otfs"]
+    learnt = replace(even, scattering=measure_scattering(form, layout, even, BOUNDS))
+    errors = [
+        np.mean(np.abs(estimate_from_pilots(form, layout, seen, BOUNDS).channel - channel) ** 2)
+        for seen in (learnt, even)
+    ]
+    assert errors[0] < most * errors[1]
+
+
+def test_the_scattering_function_shows_a_weak_path_where_it_is():
+    rng, form = np.random.default_rng(4), form_of()
+    times = np.concatenate([form.training_times, form.symbol_times])[:, None]
+    sent = np.concatenate(
+        [form.training_cells(np.zeros(FRAMES, int)), np.tile(form.layouts["otfs"].pilots, (FRAMES, 1, 1))], 1
+    )
+    paths = [(1, -6.3, 1e-4), (1e-2, 4.6, -1.2e-4)]
+    channel = sum(
+        power**0.5 * np.exp(2j * np.pi * (rng.random((FRAMES, 1, 1)) + doppler * times - delay * form.frequencies))
+        for power, delay, doppler in paths
+    )
+    cells = (channel * sent + complex_noise(rng, sent.shape, 1e-3)).astype(np.complex64)
+    found = measure_scattering(form, form.layouts["otfs"], seen_of(form, cells, 1e-3), BOUNDS)
+    for power, delay, doppler in paths:
+        near = found.powers * (np.abs(found.delays - delay) < 1.5)
+        assert near.sum() == pytest.approx(power, rel=0.3)
+        assert near.sum(axis=0) @ found.delays / near.sum() == pytest.approx(delay, abs=0.1)
+        assert near.sum(axis=1) @ found.dopplers / near.sum() == pytest.approx(doppler, abs=3e-5)
+
+
+@pytest.mark.parametrize("carriers", [1, 5, 10, 26, 52])
+@pytest.mark.parametrize("over_noise_db", [3, 10, 17, 40])
+def test_a_blip_in_one_gap_is_no_part_of_the_noise(carriers, over_noise_db):
+    rng = np.random.default_rng([carriers, over_noise_db])
+    quiet = complex_noise(rng, (128, 52), 0.1)
+    quiet[40:42, :carriers] += complex_noise(rng, (2, carriers), 0.1 * 10 ** (over_noise_db / 10) * 52 / carriers)
+    assert noise_by_carrier(quiet) == pytest.approx(0.1, rel=0.05)
 
 
 def test_noise_is_pooled_where_white_and_kept_where_not():

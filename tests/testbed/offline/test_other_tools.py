@@ -6,6 +6,7 @@ from scipy.signal import resample_poly
 
 import testbed
 from dsp.arrays import complex_noise
+from testbed.campaign.caveats import keys_named
 from tests.campaigns import last
 
 CAMPAIGN = {"frame": {"burst_frames": 8}, "seed": 5}
@@ -97,6 +98,49 @@ def test_a_passing_interferer_costs_only_the_frames_that_it_strikes(burst, decod
     assert [(frames, errors <= 1) for frames, _, errors in summary(rows)] == [(32, True)] * 2
     snr_db = -15 + 30 + 10 * np.log10(64 / 52)
     assert rows[0]["ebn0_measured_db"] == pytest.approx(snr_db + 10 * np.log10(36 * 48 / 1694), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("band", "over_signal_db", "length"), [(0.2, 10, 180), (0.05, 3, 180), (0.4, 0, 90), (0.2, 25, 40)]
+)
+def test_a_blip_in_a_gap_moves_neither_the_axis_nor_the_errors(burst, decoded, band, over_signal_db, length):
+    samples = np.tile(burst, 4)
+    clean = decoded(samples, noise=1e-2)
+    spectrum = complex_noise(np.random.default_rng(1), (length,), 10 ** (over_signal_db / 10 - 1.5) / band)
+    spectrum[round(band * length) :] = 0
+    samples[21 * SLOT - 200 :][:length] += np.fft.ifft(np.roll(spectrum, length // 10), norm="ortho")
+    for ours, theirs in zip(decoded(samples, noise=1e-2, overwrite=True), clean, strict=True):
+        assert ours["ebn0_measured_db"] == pytest.approx(theirs["ebn0_measured_db"], abs=0.05)
+        assert ours["bit_errors"] <= 1.1 * theirs["bit_errors"] + 5
+        assert ours["warnings"] == []
+
+
+@pytest.mark.parametrize(("step_db", "apart"), [(12, 40_000), (-12, 9_000), (12, 4 * SLOT), (4, 70_000), (30, 25_000)])
+def test_steps_of_the_receivers_gain_are_undone_and_named(burst, decoded, step_db, apart):
+    rng = np.random.default_rng(apart)
+    samples = np.convolve(np.tile(burst, 8), [0.8, 0, 0.4j, 0, -0.45])[:-4] + 0.01
+    samples += complex_noise(rng, samples.shape, 1e-2)
+    steady = decoded(samples, noise=0)
+    stepped = decoded(samples * 10 ** (step_db / 20 * (np.arange(len(samples)) // apart % 2)), noise=0, overwrite=True)
+    assert steady[0]["bit_errors"] > 50
+    for ours, theirs in zip(stepped, steady, strict=True):
+        assert ours["ebn0_measured_db"] == pytest.approx(theirs["ebn0_measured_db"], abs=0.15)
+        assert ours["bit_errors"] <= 1.25 * theirs["bit_errors"] + 10
+        assert (theirs["warnings"], keys_named(ours["warnings"])) == ([], ["radio.rx_gain_db"])
+
+
+def test_a_gain_that_rises_in_every_gap_is_named(burst, decoded):
+    samples = np.tile(burst, 4) + complex_noise(np.random.default_rng(2), (4 * len(burst),), 1e-3)
+    samples[np.arange(len(samples)) % SLOT > SLOT - 200] *= 4
+    assert keys_named(decoded(samples, noise=0)[0]["warnings"]) == ["radio.rx_gain_db"]
+
+
+def test_an_interferer_that_stays_a_while_is_not_taken_for_gain(burst, decoded):
+    samples = np.tile(burst, 4)
+    samples[20 * SLOT + 900 : 30 * SLOT] += complex_noise(np.random.default_rng(3), (10 * SLOT - 900,), 0.1)
+    row = decoded(samples, noise=1e-4)[0]
+    assert keys_named(row["warnings"]) == ["radio.carrier_hz"]
+    assert row["snr_measured_db"] == pytest.approx(-15 + 40 + 10 * np.log10(64 / 52), abs=0.3)
 
 
 def test_a_frame_cut_by_a_drop_adds_no_distortion_to_the_others(burst, decoded):

@@ -1,0 +1,172 @@
+"""Whether a block's link lies outside what the frame and the receiver were set for, from its pilots alone.
+
+Paths within the bounds interfere a little too: between subcarriers by their Doppler shifts, and between symbols where
+they lie at the prefix's very end. That belongs to the channel, and is allowed for. What the pilots leave unexplained
+beyond it is either a path outside the bounds, which has a place in the delay-Doppler plane, or distortion, which
+has none.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from scipy.special import gammaincinv
+
+from dsp.arrays import Complex, Integers, Real, power
+from dsp.frame import FrameFormat
+from dsp.receiver.demodulation import Timeline
+from dsp.receiver.estimation import clean_pilots, estimate_from_pilots
+from dsp.receiver.interference import between_carriers, between_symbols, overhangs, sampled_overhangs
+from dsp.receiver.noise import SIGMAS
+from dsp.receiver.observation import Bounds, Observation, ReceiverSettings, Scattering
+from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.subspace import channel_subspace
+
+_FALSE_ALARM = 1e-4
+_ALLOWANCE = 2  # times the interference that the channel is expected to cause, for the error of that figure
+_DELAY_ERROR = 0.2  # samples, of a path's measured delay
+_SPECKLE = 3  # times its mean: pilots that interfere with each other make the residual's spectrum this uneven
+
+
+class Mismatch(NamedTuple):
+    """Powers over the disturbance that the link would have without them. At 0.5, each costs 1.8 dB."""
+
+    beyond_delay: float = 0.0  # of paths beyond the delay bound
+    beyond_doppler: float = 0.0
+    beyond_prefix: float = 0.0  # of the interference between symbols from a channel longer than the prefix
+    distortion: float = 0.0
+    louder_gaps: float = 0.0  # of noise that the gaps hold and the frames do not
+    few_pilots: float = 0.0  # of the error in an estimate that has too few pilots for this channel
+
+
+def find_mismatch(
+    form: FrameFormat, numbers: Integers, seen: Observation, settings: ReceiverSettings, timeline: Timeline | None
+) -> Mismatch:
+    """For frames `numbers` of the burst. With no timeline they were never samples, and only the bounds can fail."""
+    if seen.scattering is None:
+        return Mismatch()
+    noise, residue = float(np.median(seen.noise)) + 1 / HIGHEST_SNR, seen.distortion * seen.signal
+    expected, beyond_prefix = 0.0, 0.0
+    if timeline is not None and (residue or seen.channel is not None):
+        expected, beyond_prefix = _interference(form, seen.scattering, timeline)
+    pilots = _Pilots()
+    if seen.channel is None:
+        pilots, beyond_prefix = _examine_pilots(form, numbers, seen, settings.bounds), min(beyond_prefix, residue)
+    outside = min(pilots.outside, residue)
+    if outside > residue / 3:  # Its sidelobes, and the interference that it causes, look like distortion.
+        outside = max(outside, residue - expected)
+    usual = noise + max(min(expected, residue - outside) - 2 * beyond_prefix, 0)
+    return Mismatch(
+        # The estimator takes a path beyond its bounds for others within them, which about doubles the harm.
+        beyond_delay=2 * outside * pilots.beyond_delay / usual,
+        beyond_doppler=2 * outside * pilots.beyond_doppler / usual,
+        beyond_prefix=beyond_prefix / usual,
+        distortion=max(residue - outside - _ALLOWANCE * expected, 0) / usual,
+        louder_gaps=max(noise / pilots.most_noise - 1, 0),
+        # Where the pilots just determine the channel, the estimate's error is as large as the noise.
+        few_pilots=max(pilots.error / float(seen.disturbance.mean()) - 1, 0),
+    )
+
+
+class _Pilots(NamedTuple):
+    """What the pilots show, as powers in a cell."""
+
+    error: float = 0.0  # of the estimate from them
+    most_noise: float = math.inf  # that their residual leaves room for
+    outside: float = 0.0  # of paths outside the bounds
+    beyond_delay: bool = False
+    beyond_doppler: bool = False
+
+
+def _examine_pilots(form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds) -> _Pilots:
+    layout, frames = sounding_frames(form, numbers)
+    own = seen.select(frames if seen.struck is None else frames[~seen.struck[frames]])
+    model = pilot_model(form, layout, bounds, searched=True)
+    error = float(estimate_from_pilots(form, layout, own.select(slice(1)), bounds).error[0])
+    left = residual(model.measure(clean_pilots(form, layout, own, bounds)), model.loud())
+    dimensions = len(left) * float(freedom(model.loud()).sum())
+    level = float(power(left).sum()) / dimensions
+    # Twice the chance in the residual, for that in the noise's own estimate.
+    most_noise = level * (1 + 2 * SIGMAS / math.sqrt(dimensions)) + 1 / HIGHEST_SNR
+    if seen.distortion * seen.signal < np.median(seen.noise) / 8:
+        return _Pilots(error, most_noise)
+    share, where = _outside_bounds(model, left, bounds)
+    return _Pilots(error, most_noise, share * level, *where)
+
+
+def _interference(form: FrameFormat, scattering: Scattering, timeline: Timeline) -> tuple[float, float]:
+    """The interference that these paths cause in the best window, and the part of it that no window could avoid
+    because they lie further apart than the prefix is long."""
+    spec, dopplers = form.spec, scattering.dopplers + timeline.doppler_offset
+    shares = scattering.powers / max(scattering.powers.sum(), 1)  # A fit to paths beyond the bounds can have any power.
+    carriers = between_carriers(form, dopplers, shares.sum(axis=1), timeline.stretch)
+    delays, powers = _peaks(scattering.delays, shares.sum(axis=0))
+    if np.ptp(scattering.delays) <= spec.subcarriers:  # Pilots know a delay only modulo a symbol.
+        middle = timeline.window_offset + spec.prefix / 2
+        delays = (delays - middle + spec.subcarriers / 2) % spec.subcarriers - spec.subcarriers / 2 + middle
+    reach = max(spec.prefix, 8) / 2
+    windows = timeline.window_offset + np.linspace(-reach, reach, 33)
+    windows = np.r_[windows, timeline.window_offset + np.arange(-8, 9) / 4]
+    expected = between_symbols(spec, sampled_overhangs(spec, timeline.sampled_starts(form), delays, windows), powers)
+    # The interference is linear in the window's place between those at which a path meets an end of the prefix.
+    corners = np.r_[delays + _DELAY_ERROR, delays - spec.prefix - _DELAY_ERROR][:, None]
+    unavoidable = between_symbols(spec, overhangs(spec, delays, corners) - _DELAY_ERROR, powers)
+    return carriers + float(expected.min()), float(unavoidable.min())
+
+
+def _peaks(delays: Real, profile: Real) -> tuple[Real, Real]:
+    """The mean delay and the power of each hill of a power delay profile."""
+    rising = np.diff(profile) > 0
+    firsts = np.r_[0, 1 + np.flatnonzero(~rising[:-1] & rising[1:])]
+    powers = np.add.reduceat(profile, firsts)
+    return np.add.reduceat(profile * delays, firsts) / (powers + 1e-300), powers
+
+
+def _outside_bounds(model: PilotModel, left: Complex, bounds: Bounds) -> tuple[float, tuple[bool, bool]]:
+    """The share of a residual that paths outside the bounds make, and whether their [delay, Doppler] is."""
+    space, size = channel_subspace(model.form, bounds, HIGHEST_SNR), model.form.spec.subcarriers
+    dopplers, visible = _plane(model)
+    # How far each point lies from the bounds' middle, in units of the bounds: [delay or Doppler, dopplers, delays].
+    delays = scipy.fft.fftfreq(visible.shape[1]) * size
+    distances = np.stack(
+        np.meshgrid(np.abs(2 * delays / space.delay_width), np.abs(2 * dopplers / space.doppler_width))
+    )
+    tried = (distances.max(axis=0) > 1) & (visible > 1e-3 * visible.max())
+    if not tried.any():
+        return 0.0, (False, False)
+    dimensions = freedom(model.loud()).sum()
+    left = left / np.sqrt(power(left).sum(axis=1, keepdims=True) / dimensions + 1e-30)
+    spectrum = _periodogram(model, left, dopplers)[tried] / visible[tried] / len(left)
+    quartile, highest = gammaincinv(len(left), [0.25, 1 - _FALSE_ALARM / len(spectrum)]) / len(left)
+    floor = min(float(np.quantile(spectrum, 0.25)) / quartile, 1)
+    if spectrum.max() < max(_SPECKLE, highest) * floor:
+        return 0.0, (False, False)
+    # Pilots on a lattice cannot tell a path from its aliases. The one nearest to the bounds is the likeliest.
+    candidates = distances[:, tried][:, spectrum - floor > 0.7 * (spectrum.max() - floor)]
+    nearest = candidates[:, candidates.max(axis=0).argmin()]
+    return max(1 - floor, (spectrum.max() - floor) / dimensions), (bool(nearest[0] > 1), bool(nearest[1] > 1))
+
+
+@functools.lru_cache(maxsize=8)
+def _plane(model: PilotModel) -> tuple[Real, Real]:
+    """The Doppler shifts that the pilots can show, and how much of a path the residual keeps [dopplers, delays]."""
+    spec = model.form.spec
+    bins = spec.symbols if model.guard is None else len(model.guard)
+    dopplers = np.arange(-bins, bins) / (2 * spec.symbols * spec.symbol_samples)
+    whole = np.array([power(model.path(doppler)).sum() for doppler in dopplers])
+    return dopplers, whole[:, None] - _periodogram(model, model.loud().T, dopplers)
+
+
+def _periodogram(model: PilotModel, measured: Complex, dopplers: Real) -> Real:
+    """The power [dopplers, delays] that measurements [frames, measurements] share with a path, at every half sample."""
+    order = np.argsort(model.columns, kind="stable")
+    columns, firsts = np.unique(model.columns[order], return_index=True)
+    by_carrier = np.zeros((len(measured), 2 * model.form.spec.subcarriers), np.complex64)
+    rows = []
+    for doppler in dopplers:
+        matched = (measured * model.path(doppler).conj())[:, order]
+        by_carrier[:, model.form.carriers[columns]] = np.add.reduceat(matched, firsts, axis=1)
+        rows.append(power(scipy.fft.ifft(by_carrier, norm="forward")).sum(axis=0, dtype=np.float64))
+    return np.array(rows)

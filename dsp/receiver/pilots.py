@@ -1,0 +1,133 @@
+"""What a frame's pilots measure, and which part of that a channel within the bounds can explain.
+
+The measurements are the scattered pilots' cells over what they held, or the guard rows of a delay-Doppler pilot. Any
+channel within the bounds puts them in a few directions. The other, quiet directions hold only noise and whatever the
+model lacks, so they show a misplaced window, distortion, and paths beyond the bounds, with no data decoded.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from dsp.arrays import Complex, Integers, Real, phasor, power
+from dsp.frame import FrameFormat, Layout
+from dsp.receiver.embedded_pilot import guard_model
+from dsp.receiver.observation import Bounds
+from dsp.receiver.subspace import Subspace, channel_subspace
+
+HIGHEST_SNR = 1e5  # that the model is accurate enough for
+MOST_SEARCHED = 1000  # measurements: a search over delay and Doppler works on every pair of them
+_MODELLED_SNR = 1e3  # the little that a channel puts beyond these directions is known, and is allowed for
+_LEAST_QUIET = 1 / 8  # of the directions
+
+
+@dataclass(frozen=True, eq=False)
+class PilotModel:
+    form: FrameFormat
+    layout: Layout
+    columns: Integers  # [measurements]: the carrier of each, as a column of the grid
+    symbols: Integers | None  # [measurements]: the symbol of each, for scattered pilots
+    guard: Complex | None  # [rows, symbols]: from cells to guard rows, for a delay-Doppler pilot
+    directions: Complex  # [measurements, directions], orthonormal, from the strongest
+    strengths: Real  # [directions]: the mean power in each, for a channel of unit power
+
+    def measure(self, received: Complex, doppler: float = 0.0) -> Complex:
+        """The measurements [frames, measurements] of cells [frames, symbols, carriers], less a Doppler shift."""
+        turns = phasor(-doppler * self.form.symbol_times)
+        if self.guard is None:
+            cells = self.symbols * received.shape[2] + self.columns
+            taken = np.take(received.reshape(len(received), -1), cells, axis=1)
+            return taken * (self.layout.pilots.flat[cells].conj() * turns[self.symbols])
+        rows = (self.guard * turns) @ received[..., self.columns[0] : self.columns[-1] + 1]
+        return rows.swapaxes(1, 2).reshape(len(received), -1)
+
+    def path(self, doppler: float) -> Complex:
+        """The measurements of one path with this Doppler shift, no delay and no data."""
+        return self.measure(self._sent, -doppler)[0]
+
+    @functools.cached_property
+    def _sent(self) -> Complex:
+        return self.layout.fill(np.zeros((1, self.layout.data_symbols), np.complex64)) * self.form.window
+
+    @property
+    def frequencies(self) -> Real:
+        """Of the measurements, in cycles a sample."""
+        return self.form.frequencies[self.columns]
+
+    def loud(self, snr: float = _MODELLED_SNR) -> Complex:
+        """The directions [measurements, directions] in which a channel may stand above the noise."""
+        most = int((1 - _LEAST_QUIET) * len(self.columns))
+        return self.directions[:, : min(int(np.sum(self.strengths * min(snr, HIGHEST_SNR) > 0.1)), most)]
+
+    def spill(self, loud: Complex) -> float:
+        """The mean power of a unit channel in one of the other directions."""
+        return float(self.strengths[loud.shape[1] :].sum()) / (len(loud) - loud.shape[1])
+
+
+def residual(measured: Complex, loud: Complex) -> Complex:
+    """The part of the measurements [frames, measurements] that lies in the quiet directions."""
+    return measured - measured @ loud.conj() @ loud.T
+
+
+def freedom(loud: Complex) -> Real:
+    """The share [measurements] of white noise that `residual` leaves."""
+    return 1 - power(loud).sum(axis=1)
+
+
+def sounding_frames(form: FrameFormat, numbers: Integers) -> tuple[Layout, Integers]:
+    """The layout whose pilots say the most of a channel, and which of frames `numbers` of the burst have its pilots."""
+    layouts = [form.layouts[waveform] for waveform in form.spec.waveforms]
+    turns = numbers % len(layouts)
+    scattered = np.array([bool(layout.pilot_cells.size) for layout in layouts])[turns]
+    frames = np.flatnonzero(scattered) if scattered.any() else np.arange(len(numbers))
+    return layouts[turns[frames[0]]], frames
+
+
+def pilot_model(
+    form: FrameFormat, layout: Layout, bounds: Bounds, *, searched: bool = False, leak: bool = False
+) -> PilotModel:
+    """One that is to be `searched` keeps to the middle of a large frame. With `leak`, data still leaks into a guard."""
+    space = channel_subspace(form, bounds, HIGHEST_SNR)
+    if layout.embedded.size:
+        return _embedded(form, layout, space, leak)
+    return _scattered(form, layout, space, min(MOST_SEARCHED / len(layout.pilot_cells), 1) if searched else 1)
+
+
+@functools.lru_cache(maxsize=16)
+def _scattered(form: FrameFormat, layout: Layout, space: Subspace, share: float) -> PilotModel:
+    symbols, columns = np.divmod(layout.pilot_cells, len(form.carriers))
+    kept = _middle(symbols, form.spec.symbols, share**0.5) & _middle(columns, len(form.carriers), share**0.5)
+    symbols, columns = symbols[kept], columns[kept]
+    design = space.time[symbols][:, space.places[0]] * space.frequency[columns][:, space.places[1]]
+    return PilotModel(form, layout, columns, symbols, None, *_modes(design * form.window[symbols, columns, None]))
+
+
+@functools.lru_cache(maxsize=16)
+def _embedded(form: FrameFormat, layout: Layout, space: Subspace, leak: bool) -> PilotModel:
+    guard, count = guard_model(form, layout, space), len(form.carriers)
+    rows = len(guard.transform)
+    columns = np.flatnonzero(_middle(np.arange(count), count, max(MOST_SEARCHED / rows, 2) / count))
+    design = guard.design[columns][..., space.places[0]] * space.frequency[columns, None][..., space.places[1]]
+    design = design.reshape(len(columns) * rows, -1)
+    if leak:
+        values, vectors = np.linalg.eigh(guard.leak[columns])
+        design = np.hstack([design, scipy.linalg.block_diag(*vectors * np.sqrt(np.maximum(values, 0))[:, None])])
+    return PilotModel(
+        form, layout, np.repeat(columns, rows), None, guard.transform.astype(np.complex64), *_modes(design)
+    )
+
+
+def _modes(design: Complex | Real) -> tuple[Complex, Real]:
+    """The directions and strengths of measurements that are `design` times white noise."""
+    if design.shape[1] > len(design):
+        strengths, directions = np.linalg.eigh(design @ design.conj().T)
+        return directions[:, ::-1].astype(np.complex64), np.maximum(strengths[::-1], 0)
+    directions, values, _ = np.linalg.svd(design, full_matrices=False)
+    return directions.astype(np.complex64), values**2
+
+
+def _middle(places: Integers, count: int, share: float) -> Integers:
+    return np.abs(places - (count - 1) / 2) <= math.ceil(share * count) / 2

@@ -1,0 +1,87 @@
+"""What a point's samples say against trusting its result, and the warnings that follow."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.arrays import Real
+from dsp.frame import FrameSpec
+from dsp.receiver import ReceiverSettings
+from dsp.receiver.mismatch import Mismatch
+from testbed.campaign.caveats import Caveat
+from testbed.results.frames import FrameResults
+
+WARNING_LOSS_DB = 1.5
+"""A fault is named once it costs about this much of the SNR, on average over a point's frames."""
+
+_MOST_STRUCK = 0.01  # of the frames
+
+
+class Evidence:
+    """Sums over the frames that count."""
+
+    def __init__(self) -> None:
+        self._frames = self._struck = 0
+        self._gain_steps_db = 0.0
+        self._mismatch = np.zeros(len(Mismatch._fields))
+
+    def add(self, found: FrameResults) -> None:
+        self.add_mismatch(found.mismatch)
+        self._struck += int(found.struck.sum())
+        self._gain_steps_db = float(found.gain_steps_db.max(initial=self._gain_steps_db))
+
+    def add_mismatch(self, mismatch: Real) -> None:
+        """[frames, fields of Mismatch]."""
+        self._frames += len(mismatch)
+        self._mismatch += np.nan_to_num(mismatch).sum(axis=0)
+
+    def caveats(self, spec: FrameSpec, settings: ReceiverSettings) -> Iterator[Caveat]:
+        for ratio, (finding, advice) in zip(self._mismatch / max(self._frames, 1), _texts(spec, settings), strict=True):
+            if (loss_db := 10 * math.log10(1 + ratio)) >= WARNING_LOSS_DB:
+                yield Caveat(f"{finding} about {loss_db:.0f} dB. {advice}")
+        if self._gain_steps_db:
+            yield Caveat(
+                f"The level of the recording steps by up to {self._gain_steps_db:.0f} dB, as automatic gain control "
+                "makes it. The receiver undid the steps that it found, but a frame with a step in it may still have "
+                "errors. Record with a fixed radio.rx_gain_db."
+            )
+        if self._struck > _MOST_STRUCK * self._frames:
+            yield Caveat(
+                f"An interferer or a jump in the samples spoilt at least {self._struck / self._frames:.0%} of the "
+                "frames, and their errors count. Use a cable, or a quieter radio.carrier_hz."
+            )
+
+
+def _texts(spec: FrameSpec, settings: ReceiverSettings) -> list[tuple[str, str]]:
+    """The finding and the advice for each field of `Mismatch`."""
+    and_prefix = ", and frame.prefix with it" if settings.max_delay >= spec.prefix else ""
+    with_pilots = ' with frame.pilots = "tf"' * (spec.pilots == "dd")
+    texts = {
+        "beyond_delay": (
+            "The channel has paths beyond the estimator's delay bound, which cost",
+            f"Raise receiver.max_delay_s{and_prefix}.",
+        ),
+        "beyond_doppler": (
+            "The channel changes faster than the estimator's Doppler bound allows, which costs",
+            "Raise receiver.max_doppler_hz.",
+        ),
+        "beyond_prefix": (
+            "The channel is longer than the prefix, so symbols interfere, which costs",
+            "Raise frame.prefix.",
+        ),
+        "distortion": (
+            "The pilots show far more error than noise and channel explain, which costs",
+            "If an amplifier or a converter distorts, raise frame.backoff_db or lower a gain. If the channel is far "
+            "outside the bounds, raise receiver.max_doppler_hz, receiver.max_delay_s or frame.prefix.",
+        ),
+        "louder_gaps": (
+            "The gaps hold more noise than the frames, so the measured Eb/N0 is too low by",
+            "Automatic gain control does this. Record with a fixed radio.rx_gain_db.",
+        ),
+        "few_pilots": (
+            "The pilots are too few for this channel, which costs the first iteration",
+            f"Raise frame.pilots_per_symbol{with_pilots}.",
+        ),
+    }
+    return [texts[name] for name in Mismatch._fields]
