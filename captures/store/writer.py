@@ -18,7 +18,7 @@ from captures.store.reader import EXTRA, SAMPLES, Capture, Store, capture_from
 from captures.store.records import NODE_FILE, Record, digest, to_strict_json, unseal, utc_now
 
 _SAMPLE_TYPES = ("int8", "int16", "int32", "float32", "float64")
-_SENT_AXES = {"waveform": ("sample",), "bits": ("frame", "bit"), "packed_bits": ("frame", "byte")}
+_SENT_AXES = {"waveform": ("sample",), "file": ("sample",), "bits": ("frame", "bit"), "packed_bits": ("frame", "byte")}
 
 
 class StoreWriter:

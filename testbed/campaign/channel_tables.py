@@ -72,7 +72,7 @@ class ChannelTable(Table):
     ebn0_db: float | None = Field(8, ge=-100)
     """Mean Eb/N0; inf for no noise. Default on a radio: unset, so the gains stay as given."""
     snr_db: float | None = Field(None, ge=-100)
-    """In place of ebn0_db: the mean energy of a data symbol over the noise in a sample."""
+    """In place of ebn0_db: the mean energy of a data symbol, or power of frame.file, over the noise in a sample."""
     ebn0_by: Literal["gain", "noise"] = "gain"
     """How a radio reaches ebn0_db or snr_db: by steering the transmit gain, or by adding noise offline."""
     delay_spread_s: Seconds | None = Field(None, ge=1e-12, le=1e-4)

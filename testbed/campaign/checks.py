@@ -46,6 +46,8 @@ def check_link(campaign: Campaign) -> None:
 def check_signal(campaign: Campaign) -> None:
     """Refuse a signal that cannot be built, or that is past a limit."""
     frame, radio = campaign.frame, campaign.radio
+    if frame.file:
+        _check_own_waveform(campaign)
     if campaign.channel.ebn0_db is not None and campaign.channel.snr_db is not None:
         raise Refusal(
             "channel.snr_db and channel.ebn0_db both set the signal over the noise. Give one of them.",
@@ -93,3 +95,15 @@ def check_signal(campaign: Campaign) -> None:
             "frame.symbols",
             "frame.subcarriers",
         )
+
+
+def _check_own_waveform(campaign: Campaign) -> None:
+    refused = {
+        "channel.ebn0_db": (campaign.channel.ebn0_db is not None, "it has no bits. Set channel.snr_db"),
+        "frame_errors": (campaign.frame_errors is not None, "it has no bits. `frames` counts its repetitions"),
+        "channel.ebn0_by": (campaign.channel.ebn0_by == "noise", "its samples are exported as they were received"),
+        "frame.layout": (campaign.frame.layout == "paper", "it is found by the preamble"),
+    }
+    for key, (is_set, reason) in refused.items():
+        if is_set:
+            raise Refusal(f"{key} does not go with frame.file: {reason}.", key, "frame.file")

@@ -23,6 +23,10 @@ _log = logging.getLogger(__name__)
 
 CampaignSource = Campaign | str | Path | Mapping[str, Any] | None
 
+FILE_KEYS = ("radio.profile", "frame.file")
+"""Keys that name a file, relative to the campaign file."""
+
+_FILE_SNR_DB = 20.0
 _RADIO_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": None}
 # A good cable: clean enough to calibrate on, yet with a noise floor to steer against.
 _EMULATOR_DEFAULTS = {"channel.model": "none", "channel.ebn0_db": 30.0}
@@ -49,10 +53,11 @@ def load_campaign(
         campaign = _resolved(draft, emulator)
     except Refusal as refusal:
         raise InputError(f"{_place(refusal.keys, changes, path, lines)}{refusal}") from None
-    if campaign.radio.profile and (path or "radio.profile" in changes):
-        folder = path.parent if path and "radio.profile" not in changes else Path()
-        profile = os.path.abspath(folder / os.path.expanduser(campaign.radio.profile))  # noqa: PTH100, PTH111
-        return with_values(campaign, {"radio.profile": profile})
+    for key in FILE_KEYS:
+        if (file := value_of(campaign, key)) and (path or key in changes):
+            folder = path.parent if path and key not in changes else Path()
+            file = os.path.abspath(folder / os.path.expanduser(file))  # noqa: PTH100, PTH111
+            campaign = with_values(campaign, {key: file})
     return campaign
 
 
@@ -60,7 +65,8 @@ def demonstration(overrides: Overrides = ()) -> Campaign:
     """What `otfs run` does with no file: a curve on the loopback. On another radio, that radio's defaults."""
     changes = parse_overrides(overrides)
     uris = {key: value for key, value in changes.items() if key in KEYS and key.endswith("uri")}
-    return load_campaign(_DEMONSTRATION if load_campaign(None, uris).radio.is_loopback else None, changes)
+    shows_curve = load_campaign(None, uris).radio.is_loopback and not changes.get("frame.file")
+    return load_campaign(_DEMONSTRATION if shows_curve else None, changes)
 
 
 def as_campaign(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
@@ -135,6 +141,9 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
     defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
     if draft.values.get("channel.paths") or "channel.paths" in draft.sweep:
         defaults = defaults | {"channel.model": "paths"}
+    if draft.values.get("frame.file") and not _is_set("channel.ebn0_db", draft.values.get("channel.ebn0_db")):
+        snr_db = defaults.get("channel.ebn0_db", _FILE_SNR_DB)
+        defaults = defaults | {"channel.ebn0_db": None, "channel.snr_db": snr_db}
     if _is_set("channel.snr_db", draft.values.get("channel.snr_db")) or "channel.snr_db" in draft.sweep:
         defaults = defaults | {"channel.ebn0_db": None}
     base = _base(defaults | draft.values, draft)

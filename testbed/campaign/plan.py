@@ -18,6 +18,7 @@ from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.keys import with_values
 from testbed.campaign.schema import ReceiverTable
 from testbed.campaign.transmission import channel_profile, format_for
+from testbed.campaign.waveform_file import check_waveform
 from testbed.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -102,6 +103,9 @@ def describe(values: dict[str, Any]) -> str:
 
 def check(planned: list[Condition]) -> None:
     """Refuse frames and receivers that cannot be built, and warn of channels that they are not made for."""
+    if planned[0].campaign.frame.file:
+        check_waveform([condition.campaign for condition in planned])
+        return
     caveats = []
     for condition in planned:
         form = format_for(condition.campaign)

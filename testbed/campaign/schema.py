@@ -43,6 +43,8 @@ class FrameTable(Table):
     """Mean power of a frame below full scale."""
     tx_window: Window = "rectangular"
     """Two-dimensional window on the cells that are sent."""
+    file: str | None = None
+    """Your own waveform, in place of our frames: a file of samples, relative to the campaign file."""
 
 
 class RadioTable(Table):

@@ -17,6 +17,7 @@ MAX_POINTS = 10_000
 UNSWEPT = {
     "order": "it orders the points themselves",
     "repetitions": "every point is visited equally often",
+    "frame.file": "a store holds one waveform; run one campaign for each",
     "radio.uri": "a campaign keeps its radios open; run one campaign for each",
     "radio.tx_uri": "a campaign keeps its radios open; run one campaign for each",
     "radio.rx_uri": "a campaign keeps its radios open; run one campaign for each",

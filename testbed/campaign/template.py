@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.campaign.keys import KEYS, TABLES, value_of
-from testbed.campaign.loading import load_campaign
+from testbed.campaign.loading import FILE_KEYS, load_campaign
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.schema import Campaign
 from testbed.campaign.values import takes_text
@@ -71,8 +71,9 @@ def write_template(path: Path, overrides: Overrides = (), *, overwrite: bool = F
     changes = parse_overrides(overrides)
     campaign = load_campaign(None, changes)
     given = {key: value_of(campaign, key) for key in KEYS if key in changes and not is_series(key, changes[key])}
-    if (profile := given.get("radio.profile")) and Path(profile).is_relative_to(path.absolute().parent):
-        given["radio.profile"] = Path(profile).relative_to(path.absolute().parent).as_posix()
+    for key in FILE_KEYS:
+        if (named := given.get(key)) and Path(named).is_relative_to(path.absolute().parent):
+            given[key] = Path(named).relative_to(path.absolute().parent).as_posix()
     text = _text(campaign, given)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'campaign.toml'}.")

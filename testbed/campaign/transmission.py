@@ -2,16 +2,22 @@
 
 import functools
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsp.arrays import Complex
 from dsp.channel import Profile
 from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
 from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
 from testbed.campaign.channel_tables import ChannelTable
 from testbed.campaign.schema import Campaign, FrameTable
+from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from dsp.sounding import FramedWaveform
 
 _DEFAULT_BURST_SAMPLES = 3_700_000  # at the radio's rate; with one more round, a capture still fits a Pluto's buffer
 
@@ -34,9 +40,9 @@ def _frame_spec(frame: FrameTable, seed: int, oversampling: int) -> FrameSpec:
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
         "gap": gap,
-        "burst_frames": frame.burst_frames or max(1, min(32, _DEFAULT_BURST_SAMPLES // round_samples)),
+        "burst_frames": _rounds(frame, round_samples),
     }
-    return FrameSpec(seed=seed, **(frame.model_dump() | worked_out))
+    return FrameSpec(seed=seed, **(frame.model_dump(exclude={"file"}) | worked_out))
 
 
 def format_for(campaign: Campaign) -> FrameFormat:
@@ -48,6 +54,42 @@ def format_for(campaign: Campaign) -> FrameFormat:
 
 def burst_for(campaign: Campaign, payload_set: int = 0) -> Burst:
     return build_burst(format_for(campaign).spec, payload_set)
+
+
+@dataclass(frozen=True)
+class BurstTiming:
+    """How a burst is divided, whether it holds our frames or `frame.file`. Lengths are at `radio.bandwidth_hz`."""
+
+    slot_samples: int
+    turns: int  # slots that share a fading draw: one for each waveform
+    rounds: int
+
+    @property
+    def samples(self) -> int:
+        return self.slot_samples * self.turns * self.rounds
+
+
+def burst_timing(campaign: Campaign) -> BurstTiming:
+    if not campaign.frame.file:
+        spec = frame_spec(campaign)
+        return BurstTiming(spec.slot_samples, len(spec.waveforms), spec.burst_frames)
+    slot_samples = framed_waveform(campaign).slot_samples
+    return BurstTiming(slot_samples, 1, _rounds(campaign.frame, slot_samples * campaign.radio.oversampling))
+
+
+def _rounds(frame: FrameTable, round_samples: int) -> int:
+    return frame.burst_frames or max(1, min(32, _DEFAULT_BURST_SAMPLES // round_samples))
+
+
+def burst_samples(campaign: Campaign, payload_set: int = 0) -> Complex:
+    if campaign.frame.file:
+        return _repeated(framed_waveform(campaign), burst_timing(campaign).rounds)
+    return burst_for(campaign, payload_set).samples
+
+
+@functools.lru_cache(maxsize=1)
+def _repeated(framed: "FramedWaveform", rounds: int) -> Complex:
+    return framed.burst(rounds)
 
 
 def channel_profile(campaign: Campaign) -> Profile:
@@ -72,11 +114,23 @@ def set_levels(campaign: Campaign) -> dict[str, float | None]:
 
 def noise_power(campaign: Campaign, sample_rate_hz: float) -> float:
     """Noise in one sample that gives the campaign's burst its Eb/N0 or SNR at unit gain."""
-    ebn0_db, bandwidth_hz = set_levels(campaign)["ebn0_db"], campaign.radio.bandwidth_hz
-    if ebn0_db is None or math.isinf(ebn0_db):
+    level_db, bandwidth_hz, profile = campaign.channel.level_db, campaign.radio.bandwidth_hz, channel_profile(campaign)
+    if level_db is None or math.isinf(level_db):
         return 0.0
-    bit_energy = _mean_bit_energy(format_for(campaign), channel_profile(campaign), bandwidth_hz)
-    return bit_energy / 10 ** (ebn0_db / 10) * sample_rate_hz / bandwidth_hz
+    if campaign.frame.file:
+        energy = _mean_received_power(framed_waveform(campaign), profile, bandwidth_hz)
+    else:
+        energy = _mean_bit_energy(format_for(campaign), profile, bandwidth_hz)
+        level_db = set_levels(campaign)["ebn0_db"] or 0.0
+    return energy / 10 ** (level_db / 10) * sample_rate_hz / bandwidth_hz
+
+
+@functools.lru_cache(maxsize=4)
+def _mean_received_power(framed: "FramedWaveform", profile: Profile, bandwidth_hz: float) -> float:
+    spectrum = np.abs(np.fft.fft(framed.waveform.astype(np.complex128), norm="forward")) ** 2
+    bands = np.unique(np.arange(4096) * len(spectrum) // 4096)
+    frequencies_hz = np.fft.fftfreq(len(spectrum))[bands] * bandwidth_hz
+    return float(np.add.reduceat(spectrum, bands) @ profile.mean_power(frequencies_hz))
 
 
 @functools.lru_cache(maxsize=16)
@@ -94,5 +148,5 @@ def rate_ratio(sample_rate_hz: float, bandwidth_hz: float) -> float:
 
 def seamless_offset_hz(campaign: Campaign) -> float:
     """radio.offset_hz, moved to the nearest whole number of cycles in a burst."""
-    period_s = frame_spec(campaign).burst_samples / campaign.radio.bandwidth_hz
+    period_s = burst_timing(campaign).samples / campaign.radio.bandwidth_hz
     return round(campaign.radio.offset_hz * period_s) / period_s

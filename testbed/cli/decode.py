@@ -30,11 +30,16 @@ def decode(
     waveform: Annotated[
         str | None, typer.Option("--waveform", metavar="dot11", help="Decode 802.11a/g/p packets.")
     ] = None,
+    against: Annotated[
+        Path | None, typer.Option("--against", metavar="FILE", help="Find each repetition of the samples in this file.")
+    ] = None,
     bandwidth: Annotated[
-        str | None, typer.Option("--bandwidth", metavar="HZ", help="Of the 802.11 channel. Default: the sample rate.")
+        str | None,
+        typer.Option("--bandwidth", metavar="HZ", help="Of the 802.11 channel, or the sample rate of --against."),
     ] = None,
     offset: Annotated[
-        str | None, typer.Option("--offset", metavar="HZ", help="Of the 802.11 channel, from the recording's centre.")
+        str | None,
+        typer.Option("--offset", metavar="HZ", help="Of that channel or waveform, from the recording's centre."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FOLDER", help="Keep the decoding here, not in the store.")
@@ -57,16 +62,17 @@ def decode(
         raise InputError("Give --profile or --no-profile, not both.")
     bandwidth_hz, offset_hz = read_hertz("--bandwidth", bandwidth, 1), read_hertz("--offset", offset, -MAX_HERTZ)
     keys = parse_overrides(overrides or ())
-    if waveform:  # A script that knows only the campaign's keys names the 802.11 channel by them.
+    if waveform or against:  # A script that knows only the campaign's keys names the channel by them.
         bandwidth_hz = _from_key(keys, "radio.bandwidth_hz", bandwidth_hz, 1)
         offset_hz = _from_key(keys, "radio.offset_hz", offset_hz, -MAX_HERTZ)
     with progress("Decoding") as bar:
         results = decoding.decode(
             store,
-            keys if waveform else overrides or (),
+            keys if waveform or against else overrides or (),
             campaign=campaign,
             profile=profile or not no_profile,
             waveform=waveform,
+            against=against,
             bandwidth_hz=bandwidth_hz,
             offset_hz=offset_hz,
             out=out,

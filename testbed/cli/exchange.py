@@ -95,7 +95,9 @@ def export(
     what: Annotated[
         str,
         _option(
-            "--what", "WHAT", "samples (the default), rows, channels, or the table frames, packets, captures or units."
+            "--what",
+            "WHAT",
+            "samples (the default), rows, channels, aligned, or a table: frames, packets, captures, units, points.",
         ),
     ] = "samples",
     datatype: FormatOption = None,

@@ -50,7 +50,7 @@ def show_summary(description: dict[str, Any]) -> None:
     """The lines that `info` and `import` print."""
     metadata = description["metadata"]
     campaign, source = metadata.get("campaign") or {}, metadata.get("source")
-    radio = campaign.get("radio", {})
+    radio, frame = campaign.get("radio", {}), campaign.get("frame", {})
     lines = [
         ("Store", f"{description['location']} ({description['kind']}, format {description['format']})"),
         ("Created", description["created_utc"]),
@@ -61,7 +61,7 @@ def show_summary(description: dict[str, Any]) -> None:
         ("Sample rate", _listed(description["sample_rate_hz"], hertz=True)),
         ("Carrier", _listed(description["carrier_hz"], hertz=True)),
         ("Radio", not source and _listed([radio[k] for k in ("tx_uri", "rx_uri") if radio.get(k)] or radio.get("uri"))),
-        ("Waveforms", _listed(campaign.get("frame", {}).get("waveforms"))),
+        ("Waveforms", frame.get("file") or _listed(frame.get("waveforms"))),
         *(("Sweep", f"{key} = {_listed(values)}") for key, values in campaign.get("sweep", {}).items()),
         *(("Metadata", f"{key} = {value}") for key, value in campaign.get("metadata", {}).items()),
         ("Flags", _listed([f"{flag} on {count}" for flag, count in description["flags"].items()])),

@@ -66,7 +66,8 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
                     out, skip_damaged=skip_damaged, workers=workers, scheduler=scheduler, progress=bar.update
                 )
             with optional("The figure or the report"):
-                files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
+                if results.rows:
+                    files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
                 files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
         show(results, files, as_json)
 

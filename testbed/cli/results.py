@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from testbed.results.rows import Results
 
 _MOST_PACKETS = 2000
+_MOST_REPETITIONS = 24
 
 
 def beside(store: str | Path, ending: str) -> Path:
@@ -40,10 +41,15 @@ def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
         logging.getLogger(__name__).warning(text)
     if as_json:
         name, found = ("rows", results.rows) if results.packets is None else ("packets", results.packets)
-        print_json_list(name, found, {"location": results.location, "decoding": results.decoding, **files})
+        rest: dict[str, Any] = {"location": results.location, "decoding": results.decoding, **files}
+        if results.repetitions is not None:
+            name, found, rest = "repetitions", results.repetitions, {"points": results.points} | rest
+        print_json_list(name, found, rest)
         return
     if results.packets:
         _show_packets(results.packets)
+    if results.repetitions:
+        _show_repetitions(results.repetitions, results.points)
     if results.rows:
         _show_rows(results.rows)
         _show_gains(results)
@@ -108,6 +114,23 @@ def _show_packets(packets: Sequence[Mapping[str, Any]]) -> None:
     if len(packets) > _MOST_PACKETS:
         print_text("... --json and `otfs export --what rows` give them all.")
     print_text(f"\n{sum(packet['fcs_ok'] for packet in packets)} of {len(packets)} packets pass their FCS.")
+
+
+def _show_repetitions(repetitions: Sequence[Mapping[str, Any]], points: Sequence[Mapping[str, Any]]) -> None:
+    def measures(row: Mapping[str, Any]) -> list[str | None]:
+        spread_ns = row["delay_spread_s"] and row["delay_spread_s"] * 1e9
+        values = (row["snr_db"], row["sinr_db"], row["cfo_hz"], row["clock_ppm"], spread_ns)
+        return [_number(value, form) for value, form in zip(values, (".1f", ".1f", ".0f", ".1f", ".0f"), strict=True)]
+
+    headers = ["SNR (dB)", "SINR (dB)", "CFO (Hz)", "clock (ppm)", "spread (ns)"]
+    if len(repetitions) <= _MOST_REPETITIONS:
+        print_table(["capture", "start", *headers], [[r["capture"], r["start"], *measures(r)] for r in repetitions])
+    else:
+        print_text(f"--json and `otfs export --what rows` list all {len(repetitions):,} repetitions.")
+    print_text()
+    lines = [[*point["point"].values(), point["repetitions"], point["missed"], *measures(point)] for point in points]
+    print_table([*points[0]["point"], "repetitions", "missed", *headers], lines)
+    print_text()
 
 
 def _number(value: float | None, form: str) -> str | None:

@@ -15,7 +15,7 @@ from testbed.exchange.annotations import Annotations
 from testbed.exchange.tables import export_table
 from testbed.results.choosing import find_decoding
 
-_TABLES = ("rows", "captures", "frames", "packets", "units")
+_TABLES = ("rows", "captures", "frames", "packets", "units", "repetitions", "points")
 
 
 def export_store(
@@ -31,14 +31,15 @@ def export_store(
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write "samples", "channels" or a decoding's table, such as "rows", in the format that `out`'s extension names.
+    """Write "samples", "channels", "aligned" or a decoding's table, such as "rows", in the format that `out`'s
+    extension names.
 
     `datatype` is a SigMF type name for the samples. Tables and SigMF's annotations come from the newest decoding, or
     from the one named, in the store or in the folder `results`. Returns the files written.
     """
     store, path, what = Store.open(location), Path(out), what.strip().lower()
-    if what not in ("samples", "channels", *_TABLES):
-        raise InputError(f"--what {what!r} must be one of samples, channels, {', '.join(_TABLES)}.")
+    if what not in ("samples", "channels", "aligned", *_TABLES):
+        raise InputError(f"--what {what!r} must be one of samples, channels, aligned, {', '.join(_TABLES)}.")
     if datatype and what != "samples":
         raise InputError(f"--format is the type of the samples, and does not apply to {what}.")
     refuse_existing(path, overwrite)
@@ -50,6 +51,11 @@ def export_store(
                 "Channels are estimated anew by the store's own receiver. Leave out --decoding and --results."
             )
         export_channels(store, capture, path, overwrite)
+        return [path]
+    if what == "aligned":
+        from testbed.exchange.aligned import export_aligned
+
+        export_aligned(store, path, capture, results, decoding, overwrite, progress)
         return [path]
     if what in _TABLES:
         found = find_decoding(store, results, decoding)

@@ -13,12 +13,12 @@ from testbed.results.csv_rows import write_csv_rows
 
 
 def export_table(decoding: Decoding, table: str, path: Path, capture: int | None, overwrite: bool) -> None:
-    """Write one table. The "rows" of an 802.11 decoding are its packets."""
+    """Write one table. The "rows" of an 802.11 decoding are its packets; a known waveform has repetitions."""
     if path.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"{path}: a table is written as .csv or .json.")
     rows: Iterator[dict[str, Any]]
-    if decoding.metadata.get("kind") == "packets" and table in ("rows", "packets"):
-        table, rows = "packets", _stored_rows(decoding, "packets") if decoding.tables else iter(())
+    if (kind := decoding.metadata.get("kind")) in ("packets", "repetitions") and table in ("rows", kind):
+        table, rows = kind, _stored_rows(decoding, kind) if kind in decoding.tables else iter(())
     elif table == "rows" and "rows" in decoding.metadata:
         rows = iter(decoding.metadata["rows"])
     else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.campaign import Campaign
-from testbed.campaign.transmission import frame_spec
+from testbed.campaign.transmission import burst_timing
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Visit:
         """Frames of each waveform for the next capture. An error count ends all curves together, on the best one."""
         if campaign.frame_errors and min(self.frame_errors, default=0) >= campaign.frame_errors:
             return 0
-        return min(campaign.frames - self.frames, frame_spec(campaign).burst_frames)
+        return min(campaign.frames - self.frames, burst_timing(campaign).rounds)
 
 
 class Ledger:

@@ -9,7 +9,7 @@ from typing import Any
 
 from testbed.campaign import Campaign
 from testbed.campaign.plan import Condition, check, conditions, describe
-from testbed.campaign.transmission import channel_profile, frame_spec
+from testbed.campaign.transmission import burst_timing, channel_profile
 from testbed.errors import InputError, RadioError
 from testbed.radios import Radio, open_radio
 from testbed.radios.from_campaign import radio_settings
@@ -63,14 +63,14 @@ def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:
     captures, seconds, size = 0, 0.0, 0
     for condition in planned:
         each, radio = condition.campaign, condition.campaign.radio
-        spec = frame_spec(each)
-        whole, rest = divmod(each.frames, spec.burst_frames)
+        timing = burst_timing(each)
+        whole, rest = divmod(each.frames, timing.rounds)
         count = campaign.repetitions * (whole + bool(rest))
-        full, last = (capture_samples(each, rounds, radio.oversampling) for rounds in (spec.burst_frames, rest))
+        full, last = (capture_samples(each, rounds, radio.oversampling) for rounds in (timing.rounds, rest))
         samples = campaign.repetitions * (whole * full + bool(rest) * last)
         size += samples * (8 if radio.is_loopback and not each.impairments.adc_bits else 4)
         if not radio.is_loopback and channel_profile(each).fades:
-            size += count * 8 * spec.burst_samples * radio.oversampling
+            size += count * 8 * timing.samples * radio.oversampling
         captures, seconds = captures + count, seconds + samples / (radio.bandwidth_hz * radio.oversampling)
 
     def values(key: str) -> list[Any]:

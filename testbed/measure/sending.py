@@ -13,7 +13,7 @@ from testbed.campaign import Campaign
 from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import check, conditions
-from testbed.campaign.transmission import frame_spec
+from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError
 from testbed.measure.preflight import check_radio, checked_plan
 from testbed.radios import open_radio
@@ -70,12 +70,12 @@ def generate(
     if swept := [key for key in planned[0].values if key.startswith(("seed", "frame.", "radio.bandwidth", "radio.o"))]:
         raise InputError(f"The sweep of {swept[0]} makes several waveforms. Choose one with --set {swept[0]}=VALUE.")
     first = planned[0].campaign
-    settings, spec = radio_settings(first), frame_spec(first)
+    settings, timing = radio_settings(first), burst_timing(first)
     fading = None if first.radio.is_loopback else (first.seed,)
     samples = transmit_waveform(first, settings.sample_rate_hz, _profile(first), fading)
     rates = {"sample_rate_hz": settings.sample_rate_hz, "carrier_hz": settings.carrier_hz}
     files = write_samples(out, samples, **rates, datatype=datatype, overwrite=overwrite)
-    return {"files": files, "samples": len(samples), "frames": spec.slots, **rates}
+    return {"files": files, "samples": len(samples), "frames": timing.rounds * timing.turns, **rates}
 
 
 def _profile(campaign: Campaign) -> calibration.Profile | None:

@@ -1,5 +1,6 @@
 """Capturing a campaign into a store, from its start or from wherever the store stands."""
 
+import hashlib
 import logging
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from captures import CapturesError, DamageError, Store, StoreWriter
 from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
 from testbed.campaign.plan import Condition, first_visit, visits
+from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
@@ -55,12 +57,14 @@ def capture(
         "campaign": to_dict(campaign),
         "versions": versions(),
     }
+    if campaign.frame.file:
+        metadata["file_sha256"] = hashlib.sha256(framed_waveform(planned[0].campaign).waveform.tobytes()).hexdigest()
 
     with ExitStack() as stack:
         # The lock comes before the radio, since opening that would silence another run's transmitter.
         writer = stack.enter_context(StoreWriter.resume(path, metadata)) if exists and resume else None
         if writer:
-            _refuse_changes(path, writer.metadata, campaign, metadata["command"])
+            _refuse_changes(path, writer.metadata, campaign, metadata)
             metadata = writer.metadata
             _read_ledger(path, ledger)
         elif campaign.radio.profile:
@@ -122,8 +126,8 @@ def _record_failure(writer: StoreWriter, error: BaseException) -> None:
         writer.add_event({"event": "end", "outcome": outcome, "error": str(error)})
 
 
-def _refuse_changes(path: Path, stored: dict[str, Any], campaign: Campaign, command: str) -> None:
-    if stored.get("command") != command:
+def _refuse_changes(path: Path, stored: dict[str, Any], campaign: Campaign, wanted: dict[str, Any]) -> None:
+    if stored.get("command") != (command := wanted["command"]):
         raise InputError(f"{path} was not begun by `otfs {command}`, so that cannot resume it.")
     before = load_campaign(stored["campaign"])
     # A radio that was plugged in again may have another address. Its serial number is checked instead.
@@ -141,6 +145,8 @@ def _refuse_changes(path: Path, stored: dict[str, Any], campaign: Campaign, comm
         and calibration.load_profile(profile).to_json() != stored.get("profile")
     ):
         changes.append(f"the calibration profile {profile} has changed")
+    if not changes and stored.get("file_sha256") != wanted.get("file_sha256"):
+        changes.append(f"the waveform in {campaign.frame.file} has changed")
     if changes:
         raise InputError(
             f"{path} was begun with another campaign: {'; '.join(changes)}. Undo that, or choose a new store."

@@ -5,11 +5,13 @@ import math
 import time
 
 from testbed.campaign.plan import receivers
-from testbed.campaign.transmission import format_for
+from testbed.campaign.transmission import burst_timing, format_for
 from testbed.measure.marks import RETRIED, mark
 from testbed.offline.decode_plan import Variant, survey_variant
 from testbed.offline.quality import link_quality
+from testbed.radios import Block
 from testbed.results.frames import FrameResults
+from testbed.results.repetitions import Summary
 from testbed.transceiver.station import Station
 
 logger = logging.getLogger(__name__)
@@ -70,17 +72,24 @@ def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None
 
 def _probe(station: Station, captures: int) -> tuple[float | None, bool]:
     """The Eb/N0 or SNR now, whichever the campaign sets, and whether the receiver clips."""
-    form = format_for(station.campaign)
-    plan = station.decode_plan((Variant(receivers(station.campaign)),))
-    plan = station.decode_plan((survey_variant(plan),))
-    parts, clipped, flags = [], False, set[str]()
+    blocks, clipped, flags = [], False, set[str]()
     for _ in range(captures + station.campaign.radio.retries):
         station.send(None, again=bool(flags & RETRIED))
-        block = station.receive(form.spec.burst_frames)
+        block = station.receive(burst_timing(station.campaign).rounds)
         flags = mark(block, simulated=False)[0]
         clipped |= "clipped" in flags
-        parts.append((station.analyse(block, plan).found[0], bool(flags & RETRIED)))
-        if sum(not flagged for _, flagged in parts) == captures:
+        blocks += [] if flags & RETRIED else [block]
+        if len(blocks) == captures:
             break
-    usable = [found for found, flagged in parts if not flagged] or [parts[-1][0]]
-    return link_quality(form, FrameResults.join(usable))[station.campaign.channel.level_name], clipped
+    return _level_db(station, blocks or [block]), clipped
+
+
+def _level_db(station: Station, blocks: list[Block]) -> float | None:
+    campaign = station.campaign
+    if campaign.frame.file:
+        repetitions = [each for block in blocks for each in station.sound(block, burst_timing(campaign).rounds)]
+        return Summary(campaign.radio.bandwidth_hz).add(repetitions).quality()["snr_db"]
+    plan = station.decode_plan((Variant(receivers(campaign)),))
+    plan = station.decode_plan((survey_variant(plan),))
+    found = FrameResults.join([station.analyse(block, plan).found[0] for block in blocks])
+    return link_quality(format_for(campaign), found)[campaign.channel.level_name]

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class DecodePlan:
     always_on: bool = True  # the transmitter; in another tool's recording it may pause
 
 
+class Tuned(Protocol):
+    """As much of a plan as bringing a capture to baseband needs."""
+
+    @property
+    def bandwidth_hz(self) -> float: ...
+    @property
+    def profile(self) -> dict[str, Any] | None: ...
+
+
 @dataclass(frozen=True)
 class Recording:
     """A capture at the radio's rate, `ratio` times the frame's. `read(a, b)` gives samples a to b - 1."""
@@ -49,7 +58,7 @@ class Recording:
         """In samples at the frame's rate."""
         return math.floor(self.total / self.ratio)
 
-    def baseband(self, plan: DecodePlan, start: int, stop: int, offset_hz: float) -> Complex:
+    def baseband(self, plan: Tuned, start: int, stop: int, offset_hz: float) -> Complex:
         """Samples at the frame's rate, calibrated, with what lay at `offset_hz` in the centre."""
         read = self.read if plan.profile is None else functools.partial(self._corrected, plan.profile)
         offset = offset_hz / (plan.bandwidth_hz * self.ratio)

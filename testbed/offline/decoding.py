@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from captures import Store
-from testbed.campaign.loading import CampaignSource
+from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.errors import InputError
 from testbed.offline.frames import Options, Progress, decode_frames
 from testbed.offline.job import Job
+from testbed.offline.repetition_job import RepetitionJob
+from testbed.offline.repetitions import decode_repetitions
 from testbed.offline.wifi import decode_wifi
 from testbed.results.rows import Results
 
@@ -19,6 +21,7 @@ def decode(
     campaign: CampaignSource = None,
     profile: str | Path | bool = True,
     waveform: str | None = None,
+    against: str | Path | None = None,
     bandwidth_hz: float | None = None,
     offset_hz: float | None = None,
     out: str | Path | None = None,
@@ -33,16 +36,29 @@ def decode(
     `overrides` change the stored receiver, as in {"receiver.csi": "pilots"}; a list sweeps a key in one pass.
     `campaign` says what another tool's recording holds. `profile` is a calibration profile's file, True for the
     store's own or False for none. `waveform="dot11"` looks for 802.11 packets instead, in a channel `bandwidth_hz`
-    wide and `offset_hz` from the recording's centre. `scheduler` is the address of a Dask scheduler.
+    wide and `offset_hz` from the recording's centre. `against` is a file of samples whose repetitions are looked for
+    instead; `bandwidth_hz` is then its sample rate. `scheduler` is the address of a Dask scheduler.
     """
     options = Options(out, name, workers, scheduler, skip_damaged, progress)
+    if against is not None:
+        if overrides or campaign is not None or waveform is not None:
+            raise InputError(
+                "--set, --campaign and --waveform do not apply to --against; it has --bandwidth and --offset."
+            )
+        return decode_repetitions(
+            RepetitionJob.against(Store.open(store), against, bandwidth_hz, offset_hz, profile), options
+        )
     if waveform is None:
         if bandwidth_hz is not None or offset_hz is not None:
             raise InputError(
-                "--bandwidth and --offset go with --waveform dot11. Our own frames have radio.bandwidth_hz, and the "
-                "offset given at import."
+                "--bandwidth and --offset go with --waveform dot11 or --against. Our own frames have "
+                "radio.bandwidth_hz, and the offset given at import."
             )
-        return decode_frames(Job(Store.open(store), overrides, campaign, profile), options)
+        opened = Store.open(store)
+        source = opened.metadata.get("campaign") if campaign is None else campaign
+        if (source is not None or overrides) and (loaded := as_campaign(source, overrides)).frame.file:
+            return decode_repetitions(RepetitionJob.of_campaign(opened, loaded, profile), options)
+        return decode_frames(Job(opened, overrides, campaign, profile), options)
     if waveform.lower() != "dot11":
         raise InputError(f"--waveform is {waveform!r}. Give dot11 for 802.11a/g/p, or nothing for a campaign's frames.")
     if overrides or campaign is not None or not isinstance(profile, bool):

@@ -52,9 +52,11 @@ class Job:
         if campaign is None and stored is None and not overrides:
             raise InputError(
                 f"{store.location} does not say what was sent. Give the campaign file with --campaign, "
-                "or --waveform dot11 for a Wi-Fi recording."
+                "the waveform with --against, or --waveform dot11 for a Wi-Fi recording."
             )
         self.campaign = as_campaign(stored if campaign is None else campaign, overrides)
+        if self.campaign.frame.file:
+            raise InputError(f"{store.location} holds frame.file, not our frames. Export it with --what aligned.")
         self.conditions = conditions(self.campaign)
         if self.measured:
             _refuse_other_captures(load_campaign(stored), self.campaign)

@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 
 from captures import Capture, Store
 from dsp.arrays import Bits
-from dsp.frame import Burst, FrameFormat, FrameSpec, frame_format
+from dsp.frame import FrameFormat, FrameSpec, frame_format
 from dsp.frame.burst import payloads_of_set
+from testbed.campaign import Campaign
+from testbed.campaign.transmission import burst_for, burst_samples
+from testbed.campaign.waveform_file import framed_waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +26,14 @@ class SentBurst:
     payload_set: int | None
 
 
-def sent_record(burst: Burst, bandwidth_hz: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+def sent_record(campaign: Campaign, payload_set: int) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """The arrays and the metadata for a store. Only set 0 is kept with its samples, which would double the store."""
-    metadata = {"frame": dataclasses.asdict(burst.format.spec), "sample_rate_hz": bandwidth_hz}
+    metadata: dict[str, Any] = {"sample_rate_hz": campaign.radio.bandwidth_hz}
+    if campaign.frame.file:
+        framed = framed_waveform(campaign)
+        return {"waveform": burst_samples(campaign), "file": framed.waveform}, metadata | {"gap": framed.gap}
+    burst = burst_for(campaign, payload_set)
+    metadata = {"frame": dataclasses.asdict(burst.format.spec)} | metadata
     if not burst.payload_set:
         return {"waveform": burst.samples, "bits": burst.payloads}, metadata
     about = {"payload_set": burst.payload_set, "payload_bits": burst.format.payload_bits}

@@ -1,4 +1,4 @@
-"""A list of packets that may be longer than memory."""
+"""A list of packets, or of repetitions, that may be longer than memory."""
 
 import json
 import tempfile
@@ -35,4 +35,4 @@ class Packets(Sequence[dict[str, Any]]):
         return json.loads(self._file.readline())
 
     def __repr__(self) -> str:
-        return f"<{len(self)} packets>"
+        return f"<{len(self)} rows>"

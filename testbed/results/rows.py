@@ -30,6 +30,8 @@ class Results:
     decoding: str | None = None  # its name, where it was kept
     location: str | None = None  # the store or results folder that holds it
     packets: Sequence[Row] | None = None  # of an 802.11 decoding, which has no rows
+    repetitions: Sequence[Row] | None = field(default=None, kw_only=True)  # of a known waveform, which has no rows
+    points: Sequence[Row] = field(default=(), kw_only=True)  # their means, with the channel's response
     _units: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
 
 

@@ -43,6 +43,8 @@ def simulate(
 ) -> Results:
     """Error rates of a campaign (None: the demonstration) in simulation, whatever radio it names."""
     campaign = _noise_on_the_link(campaign_or_demonstration(campaign, overrides))
+    if campaign.frame.file:
+        raise InputError("frame.file has no bits whose errors could be counted. `otfs run` sends it on the loopback.")
     planned = conditions(campaign)
     check(planned)
     links = _with_models([_link(condition) for condition in planned])

@@ -9,8 +9,10 @@ import numpy as np
 
 import calibration
 from dsp.arrays import Complex
+from dsp.sounding import Repetition, sound_burst
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import (
+    burst_timing,
     channel_profile,
     frame_spec,
     noise_power,
@@ -18,10 +20,12 @@ from testbed.campaign.transmission import (
     seamless_offset_hz,
     signal_power,
 )
+from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.decode_plan import DecodePlan, Recording, Variant
 from testbed.offline.sent import sent_from_seed
+from testbed.offline.sounding import Tuning
 from testbed.radios import Block, Radio, RadioSettings
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.loopback import Loopback, Scene
@@ -38,8 +42,8 @@ _SLACK = 64  # samples, for a clock offset and a timing error
 
 def capture_samples(campaign: Campaign, rounds: int, ratio: float) -> int:
     """Enough for `rounds` whole frames of each waveform, wherever in the burst the capture begins."""
-    spec = frame_spec(campaign)
-    length = (max(rounds, min(_FEWEST_ROUNDS, spec.burst_frames)) + 1) * len(spec.waveforms) * spec.slot_samples
+    timing = burst_timing(campaign)
+    length = (max(rounds, min(_FEWEST_ROUNDS, timing.rounds)) + 1) * timing.turns * timing.slot_samples
     return math.ceil((length * 1.001 + _SLACK) * ratio)
 
 
@@ -124,9 +128,9 @@ class Station:
                 seen = self._listener.wait_for(self.waveform)
                 self.doubts = frozenset({"unwatched"} if seen else {"unwatched", "unseen"})
         if isinstance(self.radio, Loopback):
-            spec = frame_spec(campaign)
+            timing = burst_timing(campaign)
             levels = (signal_power(campaign), noise_power(campaign, rate_hz))
-            slots = (round(spec.slot_samples * self.ratio), len(spec.waveforms))
+            slots = (round(timing.slot_samples * self.ratio), timing.turns)
             self.radio.stage(
                 Scene(channel_profile(campaign), campaign.impairments.faults(), *levels, *slots, seed or ())
             )
@@ -143,9 +147,17 @@ class Station:
 
     def analyse(self, block: Block, plan: DecodePlan, seed: Seed = ()) -> BlockResult:
         """Receive a block as `decode` would from the store."""
-        samples = block.samples
-        recording = Recording(
-            lambda start, stop: samples[start:stop], len(samples), self.ratio, lambda: dict(block.truth)
-        )
+        recording = self._recording(block)
         span = Span(0, recording.length, seed)
         return on_one_thread(lambda: receive_block(plan, recording, span, sent_from_seed(plan.spec, self.payload_set)))
+
+    def sound(self, block: Block, count: int) -> list[Repetition]:
+        """The same for `frame.file`: its first `count` repetitions."""
+        campaign, profile = self.campaign, None if self.profile is None else self.profile.to_json()
+        tuning = Tuning(campaign.radio.bandwidth_hz, seamless_offset_hz(campaign), profile)
+        baseband = tuning.baseband(self._recording(block))
+        return on_one_thread(lambda: sound_burst(baseband, framed_waveform(campaign), count))
+
+    def _recording(self, block: Block) -> Recording:
+        samples = block.samples
+        return Recording(lambda start, stop: samples[start:stop], len(samples), self.ratio, lambda: dict(block.truth))

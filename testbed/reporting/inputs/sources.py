@@ -45,6 +45,10 @@ class Source:
         return self.decoding is not None and self.decoding.metadata.get("kind") == "packets"
 
     @property
+    def has_repetitions(self) -> bool:
+        return self.decoding is not None and self.decoding.metadata.get("kind") == "repetitions"
+
+    @property
     def is_measured(self) -> bool:
         """Whether the samples are known to be a campaign's own."""
         return self.store is not None and self.store.metadata.get("kind") == "campaign"

@@ -30,9 +30,8 @@ def diagnostics_section(source: Source, gains: Sequence[Comparison], *, samples:
     if samples:
         with _unless_damaged(source):
             _add_spectra(section, source, example)
-        section.charts += (
-            [peak_chart(burst_for(point.campaign))] if point and (source.curves or source.is_measured) else []
-        )
+        if point and not point.campaign.frame.file and (source.curves or source.is_measured):
+            section.charts.append(peak_chart(burst_for(point.campaign)))
     with _unless_damaged(source):
         if history := read_history(source, MOST_ROWS):
             section.charts += [history_chart(source, history)] if len(history.columns["capture"]) > 1 else []

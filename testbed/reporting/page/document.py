@@ -14,6 +14,7 @@ from testbed.reporting.page.packets import packet_section
 from testbed.reporting.page.performance import gains_of, performance_section
 from testbed.reporting.page.provenance import channel_statement, provenance_section, warn_of_gaps
 from testbed.reporting.page.rendering import Placed, build_page
+from testbed.reporting.page.repetitions import repetition_section
 from testbed.reporting.page.reproduction import add_commands, decode_advice, report_command
 
 MOST_EXPLAINED = 4
@@ -58,6 +59,8 @@ def report(
     for source in sources:
         if source.decoding and source.has_packets:
             sections.append((source.prefix, packet_section(source.tagged("Packets"), source.decoding)))
+        if source.decoding and source.has_repetitions:
+            sections.append((source.prefix, repetition_section(source.tagged("Repetitions"), source.decoding)))
     for number, source in enumerate(sources[:MOST_EXPLAINED]):
         shared = source.store and any(
             s.store and s.store.created_utc == source.store.created_utc for s in sources[:number]

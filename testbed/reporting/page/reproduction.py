@@ -35,7 +35,7 @@ def decode_advice(source: Source) -> str:
         return f"{location} is not decoded, so it has no error rates yet. Run `{decode}`, then report again."
     return (
         f"{location} is not decoded. For 802.11 packets run `{decode} --waveform dot11`; for a campaign's frames, "
-        f"`{decode} --campaign FILE`. Then report again."
+        f"`{decode} --campaign FILE`; for a known waveform, `{decode} --against FILE`. Then report again."
     )
 
 
@@ -48,9 +48,13 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         return seen_from(folder.parent, folder / f"{source.prefix}{name}")
 
     options: list[str] = []
-    if source.has_packets:
+    if source.has_packets or "against" in source.settings:
         given = {name: source.settings[f"{name}_hz"] for name in ("bandwidth", "offset")}
-        options = ["--waveform", "dot11", *(f"--{name}={hz!r}" for name, hz in given.items() if hz is not None)]
+        against = source.settings.get("against")
+        options = ["--against", seen_from(folder.parent, against)] if against else ["--waveform", "dot11"]
+        options += [f"--{name}={hz!r}" for name, hz in given.items() if hz is not None]
+        if profile := source.settings.get("profile"):
+            options += ["--profile", kept("decoding-profile.json", _json(profile))]
     elif source.decoding and source.campaign:
         profile = source.settings.get("profile")
         options = ["--campaign", kept("decoding.toml", campaign_toml(source.campaign, None))]

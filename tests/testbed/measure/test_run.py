@@ -8,7 +8,7 @@ import pytest
 import testbed
 from captures import Store, StoreError, StoreWriter, read_decoding
 from testbed import InputError
-from testbed.measure import visit
+from testbed.measure import judging
 from testbed.radios import Block
 from testbed.radios.loopback import Loopback
 from tests.campaigns import PAPER, TWO_PLUTOS, counts, last
@@ -145,7 +145,7 @@ def test_a_radio_that_flags_every_capture_ends_the_run(run, monkeypatch, tmp_pat
 
 
 def test_a_failing_receiver_does_not_cost_the_capture(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(visit._Judge, "quality", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(judging.FrameJudge, "quality", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run({"frames": 8})
     assert Store.open(tmp_path / "store").capture_count == 1
