@@ -24,6 +24,7 @@ _MOST_DRIFT = 16  # samples over a span, in one refinement
 _MOST_POOLS = 64
 _MOST_PATHS = 8
 _PROFILE_FLOOR = 0.01  # of its peak; below it lies the correlation of the reference with itself
+_SELF_NOISE = 0.1  # of the signal: what that correlation adds to the noise in a clock offset
 _FINE = 32  # points a sample in a delay profile
 _STRONG_PATH = 0.2  # of the strongest path's power
 
@@ -119,8 +120,8 @@ def clock_error_ppm(reference: Reference, correlations: Correlations) -> float:
     chance = sum(np.median(power(half)) / math.log(2) / energy for half, energy in zip(halves, energies, strict=True))
     change = 1 - abs(np.vdot(halves[0][near], halves[1][near])) ** 2 / energies[0] / energies[1]
     explained = float(correlations.explained.sum(axis=0).max()) / len(correlations.sent)
-    noise_share = max(float(correlations.powers.mean()) / (explained + 1e-300) - 1, 0) * 1.5 / len(reference)
-    variance = noise_share + max(change - 1.5 * chance * near.sum(), 0)
+    noise_share = max(float(correlations.powers.mean()) / (explained + 1e-300) - 1, 0) + _SELF_NOISE
+    variance = 1.5 * noise_share / len(reference) + max(change - 1.5 * chance * near.sum(), 0)
     return 1e6 * math.sqrt(variance) / (math.pi * reference.rms_bandwidth * len(reference) + 1e-30)
 
 

@@ -20,7 +20,7 @@ _FEWEST_PIECES, _MOST_PIECES = 8, 256
 _OFFSET_MARGIN = 6  # steps beyond the offsets that a survey heard
 _RIVAL_SHARE = 0.7  # of the highest peak; the grid of offsets alone can lower a peak to 0.8
 _MOST_RIVALS = 32
-_USEFUL_PPM = 10  # a clock offset less sure than this, and than a third of itself, is left alone
+_USEFUL_PPM = 10  # a clock offset less sure than this, and than a quarter of itself, is left alone
 _SHORTEST_FOR_CLOCK = 512
 _PARTS = 8
 
@@ -120,7 +120,7 @@ def _best_rival(
     equal = [fit for fit in fits if fit[2] >= most * 0.999 - 10 * noise]
     least = min(abs(place.cfo) for place, _, _ in equal)
     place, correlations, _ = max((fit for fit in equal if abs(fit[0].cfo) < least + step), key=lambda fit: fit[2])
-    if place.clock_ppm is None or clock_error_ppm(reference, correlations) < max(_USEFUL_PPM, abs(place.clock_ppm) / 3):
+    if place.clock_ppm is None or clock_error_ppm(reference, correlations) < max(_USEFUL_PPM, abs(place.clock_ppm) / 4):
         return place, correlations
     return refine(baseband, reference, replace(place, clock_ppm=None))[:2]
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from dsp.sounding import Repetition
 
 _FREQUENCIES = 128
-_SPREAD_FLOOR = 0.01  # of the strongest tap's power; weaker taps are mostly noise
+_SPREAD_FLOOR = 0.01  # of the strongest tap's power
+_OVER_MEDIAN = 8  # Most taps hold only noise, which passes this in 1 of 256.
 
 
 def repetition_row(repetition: "Repetition", ratio: float, rate_hz: float, sent_power: float) -> Row:
@@ -94,5 +95,6 @@ def _delay_spread(profile: Real) -> float:
     """RMS, in samples."""
     if not profile.max() > 0:
         return 0.0
-    weights, delays = np.where(profile >= _SPREAD_FLOOR * profile.max(), profile, 0), np.arange(len(profile))
+    floor = min(max(_SPREAD_FLOOR * profile.max(), _OVER_MEDIAN * np.median(profile)), profile.max())
+    weights, delays = np.where(profile >= floor, profile, 0), np.arange(len(profile))
     return math.sqrt(np.average((delays - np.average(delays, weights=weights)) ** 2, weights=weights))
