@@ -64,12 +64,9 @@ def build_burst(spec: FrameSpec, payload_set: int = 0) -> Burst:
     payloads = payloads_of_set(form, payload_set, np.arange(spec.slots))
     symbols = encode_frames(form, payloads)
     slots = np.zeros((spec.slots, spec.slot_samples), np.complex64)
-    for turn, waveform in enumerate(spec.waveforms):
+    for turn, waveform in enumerate(form.waveforms):
         own = slice(turn, None, len(spec.waveforms))
-        grid = form.layouts[waveform].fill(symbols[own]) * form.window * form.cell_amplitude
-        slots[own, spec.preamble_samples : spec.frame_samples] = modulate(
-            grid, form.carriers, spec.subcarriers, spec.prefix
-        )
+        slots[own, spec.preamble_samples : spec.frame_samples] = waveform.modulate(form, symbols[own])
     if spec.preamble_samples:
         amplitude = 10 ** (-spec.backoff_db / 20) * (64 / len(CARRIERS)) ** 0.5
         slots[:, :320] = amplitude * legacy_preamble()

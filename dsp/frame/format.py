@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers, Real
+from dsp.catalogue import WAVEFORMS
 from dsp.coding import Code, parse_code
 from dsp.constellation import Constellation, constellation
 from dsp.frame.generator import seeded_permutation, seeded_phases
-from dsp.frame.layout import Layout, build_layout, carriers_of
-from dsp.frame.precoders import hadamard
+from dsp.frame.layout import Layout, carriers_of
 from dsp.frame.spec import TRAINING_STARTS, FrameSpec
+from dsp.frame.waveforms.base import Waveform
 from dsp.frame.windows import window
 from dsp.jit import kernel
 from dsp.preamble import CARRIERS, LONG_CELLS
@@ -33,6 +34,11 @@ class FrameFormat:
     identities: Complex  # [slots, 52]: the last preamble symbol of each frame in the burst
     payload_bits: int
     crc_bits: int
+
+    @property
+    def waveforms(self) -> tuple[Waveform, ...]:
+        """In the order of their turns."""
+        return tuple(self.layouts[name].precoder for name in self.spec.waveforms)
 
     @property
     def data_symbols(self) -> int:
@@ -83,9 +89,7 @@ def frame_format(spec: FrameSpec) -> FrameFormat:
     """Build the format, or raise ValueError with the reason that there is none."""
     _check_dimensions(spec)
     code, alphabet = parse_code(spec.code, spec.code_rate), constellation(spec.modulation)
-    layouts = {waveform: build_layout(spec, waveform) for waveform in spec.waveforms}
-    for order in layouts["wht"].data_cells.shape if "wht" in layouts else ():
-        hadamard(order)
+    layouts = {name: WAVEFORMS[name].load().layout(spec) for name in spec.waveforms}
     code_bits = layouts[spec.waveforms[0]].data_symbols * alphabet.bits_per_symbol
     crc_bits = 32 if spec.layout == "air" else 0
     if code_bits < 2 * (code.memory + crc_bits + 1):

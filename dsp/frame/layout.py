@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers
+from dsp.catalogue import WAVEFORMS
 from dsp.frame.generator import seeded_phases
-from dsp.frame.precoders import PRECODERS, Precoder
 from dsp.frame.spec import DESIGN_DOPPLER, FrameSpec
+
+if TYPE_CHECKING:
+    from dsp.frame.waveforms.base import Waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,11 @@ class Layout:
     pilot_cells: Integers
     data_cells: Integers  # [rows, columns]
     embedded: Complex  # [guard rows, columns]
+    owner: "Waveform | None" = None  # None: the built-in waveform of that name
 
     @property
-    def precoder(self) -> Precoder:
-        return PRECODERS[self.waveform]
+    def precoder(self) -> "Waveform":
+        return self.owner or WAVEFORMS[self.waveform].load()
 
     @property
     def data_symbols(self) -> int:
@@ -81,7 +85,7 @@ def guard_rows(spec: FrameSpec) -> int:
     return 2 * max(2, math.ceil(2 * DESIGN_DOPPLER * spec.symbol_samples * spec.symbols)) + 1
 
 
-def build_layout(spec: FrameSpec, waveform: str) -> Layout:
+def build_layout(spec: FrameSpec, waveform: "Waveform", *, embeds: bool) -> Layout:
     """Every waveform of one spec has the same count of data symbols and the same energy in pilots."""
     shape = (spec.symbols, spec.used_subcarriers)
     if spec.layout == "paper":
@@ -92,7 +96,6 @@ def build_layout(spec: FrameSpec, waveform: str) -> Layout:
         overhead = spec.pilots_per_symbol * spec.symbols
     if overhead >= math.prod(shape):
         raise ValueError(f"pilots and guards need {overhead} cells, and the frame has only {math.prod(shape)}")
-    embeds = spec.pilots == "dd" and waveform == "otfs"
     pilot_cells = _scatter(0 if embeds else overhead, *shape)
     pilots = np.zeros(shape, np.complex64)
     pilots.flat[pilot_cells] = seeded_phases(spec.seed, "pilots", len(pilot_cells))
@@ -101,7 +104,7 @@ def build_layout(spec: FrameSpec, waveform: str) -> Layout:
     embedded = np.zeros((guard_rows(spec) if embeds else 0, data_cells.shape[1]), np.complex64)
     if embeds:
         embedded[len(embedded) // 2, shape[1] // 2] = math.sqrt(overhead)
-    return Layout(waveform, pilots, pilot_cells, data_cells, embedded)
+    return Layout(waveform.name, pilots, pilot_cells, data_cells, embedded, waveform)
 
 
 def _scatter(count: int, symbols: int, carriers: int) -> Integers:

@@ -6,12 +6,12 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Mask, Real, power
 from dsp.frame import FrameFormat, Layout
-from dsp.receiver.embedded_pilot import guard_transform, without_data
-from dsp.receiver.estimation import clean_pilots, measure_scattering
+from dsp.receiver.estimators.embedded_pilot import guard_transform, without_data
+from dsp.receiver.estimators.slepian import clean_pilots, measure_scattering
+from dsp.receiver.estimators.subspace import Subspace, channel_subspace
 from dsp.receiver.noise import SIGMAS, excess_power
 from dsp.receiver.observation import Observation, ReceiverSettings
 from dsp.receiver.pilots import HIGHEST_SNR, freedom, pilot_model, residual, sounding_frames
-from dsp.receiver.subspace import Subspace, channel_subspace
 
 _STRUCK = 10  # times what the median frame leaves unexplained
 _MOST_DISTORTION = 0.05  # of a frame's power; less may be the radios' own, which is largest in the strongest frames

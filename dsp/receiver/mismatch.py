@@ -17,12 +17,12 @@ from scipy.special import gammaincinv
 from dsp.arrays import Complex, Integers, Real, power
 from dsp.frame import FrameFormat
 from dsp.receiver.demodulation import Timeline
-from dsp.receiver.estimation import clean_pilots, estimate_from_pilots
+from dsp.receiver.estimators.slepian import clean_pilots, estimate_from_pilots
+from dsp.receiver.estimators.subspace import channel_subspace
 from dsp.receiver.interference import between_carriers, between_symbols, overhangs, sampled_overhangs
 from dsp.receiver.noise import SIGMAS
 from dsp.receiver.observation import Bounds, Observation, ReceiverSettings, Scattering
 from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
-from dsp.receiver.subspace import channel_subspace
 
 _FALSE_ALARM = 1e-4
 _ALLOWANCE = 2  # times the interference that the channel is expected to cause, for the error of that figure

@@ -30,6 +30,7 @@ class ReceiverSettings:
     dd_taps: int | None = None
     sphere_group: int = 1
     rx_window: str = "rectangular"
+    estimator: str = "slepian"
 
     @property
     def bounds(self) -> Bounds:

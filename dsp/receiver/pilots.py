@@ -14,9 +14,9 @@ import scipy.linalg
 
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat, Layout
-from dsp.receiver.embedded_pilot import guard_model
+from dsp.receiver.estimators.embedded_pilot import guard_model, guard_transform
+from dsp.receiver.estimators.subspace import Subspace, channel_subspace
 from dsp.receiver.observation import Bounds
-from dsp.receiver.subspace import Subspace, channel_subspace
 
 HIGHEST_SNR = 1e5  # that the model is accurate enough for
 MOST_SEARCHED = 1000  # measurements: a search over delay and Doppler works on every pair of them
@@ -50,7 +50,9 @@ class PilotModel:
 
     @functools.cached_property
     def _sent(self) -> Complex:
-        return self.layout.fill(np.zeros((1, self.layout.data_symbols), np.complex64)) * self.form.window
+        if self.guard is None:
+            return self.layout.pilots[None] * self.form.window
+        return guard_transform(self.form, self.layout)[2][None]
 
     @property
     def frequencies(self) -> Real:

@@ -51,18 +51,18 @@ def receiver_caveats(form: FrameFormat, settings: ReceiverSettings) -> list[Cave
 
 
 def _windows(form: FrameFormat, settings: ReceiverSettings) -> Iterator[Caveat]:
-    if form.spec.tx_window != "rectangular" and "ofdm" in form.spec.waveforms:
-        yield Caveat(
-            "The transmit window leaves OFDM's edge cells almost no power, so a gain over OFDM is overstated. "
-            'For a fair baseline, set frame.tx_window = "rectangular".',
-            "ofdm",
-        )
-    for waveform in form.spec.waveforms if settings.rx_window != "rectangular" else ():
-        if waveform != "ofdm":
+    for waveform in form.waveforms:
+        if form.spec.tx_window != "rectangular" and not waveform.spreads:
+            yield Caveat(
+                "The transmit window leaves OFDM's edge cells almost no power, so a gain over OFDM is overstated. "
+                'For a fair baseline, set frame.tx_window = "rectangular".',
+                waveform.name,
+            )
+        if settings.rx_window != "rectangular" and waveform.spreads:
             yield Caveat(
                 "The receive window is applied to precoded waveforms only, and their detectors ignore that it "
                 'colours the noise. A gain over OFDM is understated. Set receiver.rx_window = "rectangular".',
-                waveform,
+                waveform.name,
             )
 
 

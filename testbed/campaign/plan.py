@@ -1,5 +1,6 @@
 """A campaign as data: what is to be captured, in which order, and whether it can work."""
 
+import itertools
 import logging
 import math
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from dsp.frame import FrameFormat
 from dsp.frame.burst import SET_BITS
 from dsp.frame.generator import seeded_bits, seeded_permutation
 from dsp.receiver import ReceiverSettings
-from dsp.receiver.subspace import DOPPLER_MARGIN, channel_subspace
+from dsp.receiver.estimators.subspace import DOPPLER_MARGIN, channel_subspace
 from testbed.campaign import Campaign, Point, points
 from testbed.campaign.caveats import Caveat, distinct, receiver_caveats
 from testbed.campaign.channel_tables import LEVEL_KEYS
@@ -126,9 +127,13 @@ def campaign_caveats(campaign: Campaign) -> list[Caveat]:
 
 def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
     table, spec = campaign.receiver, form.spec
-    precoded = [layout for waveform, layout in form.layouts.items() if waveform != "ofdm"]
-    if "dd" in table.detectors and "wht" in spec.waveforms:
-        raise InputError('receiver.detector = "dd" works on the delay-Doppler grid, which "wht" has not. Use "tf".')
+    precoded = [layout for layout in form.layouts.values() if layout.precoder.spreads]
+    for waveform, name in itertools.product(form.waveforms, table.detectors):
+        if waveform.detector(name, table.ofdm_llrs) is None:
+            raise InputError(
+                f'receiver.detector = "{name}" does not suit the waveform "{waveform.name}". '
+                f"Those that do are {', '.join(waveform.detectors)}."
+            )
     if table.dd_taps and "dd" in table.detectors and any(layout.pilot_cells.size for layout in precoded):
         raise InputError(
             "receiver.dd_taps needs data cells on a regular grid, and scattered pilots and the empty DC cell break it. "

@@ -1,14 +1,19 @@
 """The keys of a campaign file."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS, WAVEFORMS
 from testbed.campaign.channel_tables import ChannelTable, ImpairmentsTable
 from testbed.campaign.values import Decibels, Hertz, Seconds, Table, Uri
 
-Waveform = Literal["otfs", "ofdm", "wht"]
-Detector = Literal["mmse", "tf", "dd", "ep", "bound"]
+if TYPE_CHECKING:
+    Waveform = str
+    Detector = str
+    OfdmDetector = str
+else:
+    Waveform, Detector, OfdmDetector = (Literal[*table] for table in (WAVEFORMS, DETECTORS, OFDM_DETECTORS))
 Window = Literal["rectangular", "hann", "hamming", "tukey"]
 
 
@@ -103,7 +108,7 @@ class ReceiverTable(Table):
     """For precoded waveforms; a list compares several on the same samples."""
     feedback: Literal["posterior", "extrinsic"] = "posterior"
     """The decoder output from which "tf" and "dd" make soft symbols."""
-    ofdm_llrs: Literal["weighted", "unweighted"] = "weighted"
+    ofdm_llrs: OfdmDetector = "weighted"
     """Exact LLRs for each cell, or MMSE and then one noise variance for all."""
     csi: Literal["estimated", "pilots", "perfect"] = "estimated"
     """Pilots and then soft symbols; pilots alone; or the simulator's true channel, timing and offsets."""

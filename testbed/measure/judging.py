@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.receiver.schedule import account
+from dsp.receiver.synchronisation.schedule import account
 from testbed.campaign.plan import Condition, receivers
 from testbed.campaign.transmission import format_for
 from testbed.offline.added_noise import adds_noise, missing_noise

@@ -8,7 +8,7 @@ import numpy as np
 
 from captures import Capture
 from dsp.frame import frame_format
-from dsp.receiver.schedule import Schedule, Status, account
+from dsp.receiver.synchronisation.schedule import Schedule, Status, account
 from testbed.campaign import Point
 from testbed.campaign.plan import describe, receivers
 from testbed.campaign.transmission import format_for, rate_ratio

@@ -10,11 +10,11 @@ from dsp.arrays import Complex, complex_noise, phasor
 from dsp.channel import Truth
 from dsp.frame import FrameFormat, frame_format
 from dsp.receiver import Observation, ReceiverSettings, Timeline, demodulate_frames, find_timelines, observe
-from dsp.receiver.gain import find_gain_steps
-from dsp.receiver.identity import Anchors, find_anchors
+from dsp.receiver.estimators.scattering import scattering_of
 from dsp.receiver.interference import best_window
-from dsp.receiver.scattering import scattering_of
-from dsp.receiver.schedule import is_whole
+from dsp.receiver.synchronisation.gain import find_gain_steps
+from dsp.receiver.synchronisation.identity import Anchors, find_anchors
+from dsp.receiver.synchronisation.schedule import is_whole
 from dsp.sync import Preambles, find_preambles, remove_tones
 from testbed.errors import InputError
 from testbed.offline.decode_plan import DecodePlan, Recording

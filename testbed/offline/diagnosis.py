@@ -6,7 +6,7 @@ import scipy.ndimage
 
 from dsp.arrays import Complex, phasor, power
 from dsp.frame import FrameFormat
-from dsp.receiver.identity import Anchors, find_anchors
+from dsp.receiver.synchronisation.identity import Anchors, find_anchors
 from dsp.sync import find_preambles
 from testbed.offline.demodulation import BasebandBlock
 

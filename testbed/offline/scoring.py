@@ -11,6 +11,7 @@ from dsp.frame import FrameFormat, encode_frames
 from dsp.frame.burst import payloads_of_set
 from dsp.receiver import Observation, Pass, ReceiverSettings, receive
 from dsp.receiver.frontend import signal_by_frame
+from dsp.receiver.loop import detectors_for, needs_sent
 from dsp.receiver.mismatch import find_mismatch
 from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
@@ -71,13 +72,14 @@ def count_errors(
 ) -> tuple[Integers, Pass]:
     """Bit errors [frames, detectors, iterations] of one waveform's frames, and the first pass.
 
-    A frame that stopped early keeps its result in the later iterations. OFDM has one detector, which fills them all.
+    A frame that stopped early keeps its result in the later iterations. A receiver that gives this waveform no
+    detector of its own repeats the result of the one before it.
     """
     errors = np.zeros((len(numbers), len(receivers), receivers[0].iterations), np.int64)
     payloads, firsts = sent.payloads[numbers], list[Pass]()
-    for index, settings in enumerate(receivers[:1] if waveform == "ofdm" else receivers):
-        genie = sent.symbols[numbers] if settings.detector == "bound" and waveform != "ofdm" else None
-        for iteration, result in enumerate(receive(sent.form, waveform, seen, settings, genie)):
+    for detector, index in detectors_for(sent.form, waveform, receivers).items():
+        genie = sent.symbols[numbers] if needs_sent(detector) else None
+        for iteration, result in enumerate(receive(sent.form, waveform, seen, receivers[index], genie)):
             wrong = np.bitwise_count(np.packbits(result.payloads ^ payloads[result.frames], axis=1)).sum(axis=1)
             errors[result.frames, index:, iteration:] = wrong[:, None, None]
             if not firsts:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from captures import Capture, DecodingWriter
 from dsp.arrays import Integers
 from dsp.frame import FrameFormat
-from dsp.receiver.schedule import Schedule, Status
+from dsp.receiver.synchronisation.schedule import Schedule, Status
 from testbed.offline.quality import link_quality
 from testbed.results.frames import FrameResults
 

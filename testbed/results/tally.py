@@ -8,7 +8,8 @@ import numpy as np
 from dsp.arrays import Integers
 from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
-from dsp.receiver.schedule import Schedule, Status
+from dsp.receiver.loop import detectors_for
+from dsp.receiver.synchronisation.schedule import Schedule, Status
 from testbed.campaign.caveats import Caveat
 from testbed.results.evidence import Evidence
 from testbed.results.frames import FrameResults
@@ -77,12 +78,10 @@ class Tally:
 
     def curves(self) -> list[Curve]:
         return [
-            Curve(
-                waveform, settings.ofdm_llrs if waveform == "ofdm" else settings.detector, step + 1, (turn, index, step)
-            )
+            Curve(waveform, detector, step + 1, (turn, index, step))
             for turn, waveform in enumerate(self.form.spec.waveforms)
-            for index, settings in enumerate(self.receivers[:1] if waveform == "ofdm" else self.receivers)
-            for step in range(settings.iterations)
+            for detector, index in detectors_for(self.form, waveform, self.receivers).items()
+            for step in range(self.receivers[index].iterations)
         ]
 
     def add_draws(self, errors: Integers, signal: float, noise: float, distortion: float = 0.0) -> None:

@@ -9,7 +9,7 @@ from dsp.channel import Paths, draw_paths, frequency_response
 from dsp.frame import FrameFormat
 from dsp.receiver import Observation, ReceiverSettings, observe
 from dsp.receiver.mismatch import find_mismatch
-from dsp.receiver.schedule import Schedule, account
+from dsp.receiver.synchronisation.schedule import Schedule, account
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import channel_profile, format_for, noise_power
 from testbed.offline.decode_plan import Variant

@@ -7,15 +7,21 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_noise
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS
 from dsp.constellation import soft_symbols
-from dsp.receiver.detectors import DETECTORS, Cells, Feedback
-from dsp.receiver.spreading import convolve, strongest_taps
+from dsp.receiver.detectors.spreading import convolve, strongest_taps
+from dsp.receiver.link import Feedback, Link
 from tests.campaigns import PAPER, form_of, settings_of
 
 SMALL = PAPER | {"frame.symbols": 4, "frame.subcarriers": 8, "frame.prefix": 2}
 m, q, n, p = np.ogrid[:4, :8, :4, :8]
 S = (np.exp(2j * np.pi * (m * n / 4 - q * p / 8)) / np.sqrt(32)).reshape(32, 32)
 QPSK = {(a, b): complex(2 * a - 1, 2 * b - 1) / np.sqrt(2) for a in (0, 1) for b in (0, 1)}
+
+
+def detect(name, link, feedback=None, **settings):
+    link = replace(link, feedback=feedback, settings=replace(link.settings, **settings))
+    return (DETECTORS | OFDM_DETECTORS)[name].load()(link)
 
 
 @pytest.fixture
@@ -26,8 +32,10 @@ def case():
     channel = 1.5 * complex_noise(rng, (1, 4, 8))
     effective = channel.reshape(32, 1) * S
     y = effective @ [QPSK[tuple(pair)] for pair in bits] + 0.7 * complex_noise(rng, (32,))
-    cells = Cells(y.reshape(1, 4, 8).astype(np.complex64), channel, form.layouts["otfs"], form.constellation)
-    first = DETECTORS["mmse"](cells, None, settings_of(SMALL))
+    cells = Link(
+        y.reshape(1, 4, 8).astype(np.complex64), channel, form.layouts["otfs"], form.constellation, settings_of(SMALL)
+    )
+    first = detect("mmse", cells)
     llrs = (first.llrs + 1.5 * (1 - 2 * bits.ravel())).astype(np.float32)
     return cells, Feedback(first, llrs, *soft_symbols(form.constellation, llrs)), y, effective
 
@@ -70,8 +78,8 @@ def test_cancellation_is_the_papers(case, detector, group, kind):
     cells, feedback, y, effective = case
     llrs = feedback.llrs[0] - (kind == "extrinsic") * feedback.detection.llrs[0]
     soft = -np.tanh(llrs.astype(float) / 2).view(complex) / np.sqrt(2)
-    settings = replace(settings_of(SMALL), sphere_group=group, feedback=kind)
-    assert DETECTORS[detector](cells, feedback, settings).llrs[0] == pytest.approx(
+    link = replace(cells, settings=replace(cells.settings, feedback=kind))
+    assert detect(detector, link, feedback, sphere_group=group).llrs[0] == pytest.approx(
         max_log(y, effective, soft, group), abs=2e-3
     )
 
@@ -82,7 +90,7 @@ def test_ep_is_the_dense_filter_with_the_last_detection_divided_out(case):
     variance = 1 / (1 / posterior - last.precision.item())
     mean = variance * (feedback.mean[0] / posterior - last.estimates[0] * last.precision.item())
     estimates, variances = lmmse(y, effective, mean, variance)
-    detection = DETECTORS["ep"](cells, feedback, settings_of(SMALL))
+    detection = detect("ep", cells, feedback)
     assert detection.estimates[0] == pytest.approx(estimates, abs=1e-3)
     assert variances == pytest.approx(1 / detection.precision.item(), rel=1e-3)
 
@@ -93,7 +101,26 @@ def test_weighted_ofdm_llrs_are_exact(case):
         b: np.exp(-(np.abs(cells.received - cells.channel * x).astype(float).ravel() ** 2)) for b, x in QPSK.items()
     }
     first = np.log((likelihood[0, 0] + likelihood[0, 1]) / (likelihood[1, 0] + likelihood[1, 1]))
-    assert DETECTORS["weighted"](cells, None, settings_of(SMALL)).llrs[0, ::2] == pytest.approx(first, abs=1e-3)
+    assert detect("weighted", cells).llrs[0, ::2] == pytest.approx(first, abs=1e-3)
+
+
+@pytest.mark.parametrize("waveform", ["otfs", "ofdm", "wht"])
+@pytest.mark.parametrize("keys", [{"frame.symbols": 8}, {"frame.pilots": "dd", "frame.symbols": 13}])
+def test_the_operator_is_what_the_transmitter_and_one_gain_a_cell_do(waveform, keys):
+    keys = keys | {
+        "frame.waveforms": [waveform],
+        "frame.subcarriers": 16,
+        "frame.prefix": 2,
+        "frame.pilots_per_symbol": 4,
+    }
+    rng, form = np.random.default_rng(4), form_of(keys)
+    layout, x = form.layouts[waveform], complex_noise(rng, (2, form.data_symbols))
+    gains = complex_noise(rng, (2, *form.window.shape))
+    link = Link(layout.gather(gains * layout.fill(x)), layout.gather(gains), layout, form.constellation, settings_of())
+    r = complex_noise(rng, link.y.shape)
+    assert link.apply(x) == pytest.approx(link.y, abs=1e-4)
+    assert link.matrix(1) @ x[1] == pytest.approx(link.y[1], abs=1e-4)
+    assert link.adjoint(r)[1] == pytest.approx(link.matrix(1).conj().T @ r[1], abs=1e-4)
 
 
 def test_a_cut_convolution_has_only_the_strongest_taps():

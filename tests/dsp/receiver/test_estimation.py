@@ -6,7 +6,8 @@ import pytest
 from dsp.arrays import complex_noise
 from dsp.frame import encode_frames
 from dsp.receiver import Observation, observe, receive
-from dsp.receiver.estimation import estimate_from_pilots, estimate_from_symbols, measure_scattering
+from dsp.receiver.estimators.slepian import estimate, estimate_from_pilots, measure_scattering
+from dsp.receiver.grid import Grid
 from dsp.receiver.noise import noise_by_carrier, noise_density
 from tests.campaigns import form_of, settings_of
 
@@ -50,8 +51,8 @@ def test_the_pilot_estimate_is_the_dense_wiener_filter():
         [seen.training[0].ravel(), (seen.received[0] * layout.pilots.conj()).flat[layout.pilot_cells]]
     )
     expected = covariance @ np.linalg.solve(covariance[known] + 0.1 * np.eye(len(known)), measured)
-    estimate = estimate_from_pilots(form, layout, seen, BOUNDS)
-    assert np.mean(np.abs(estimate.channel[0].ravel() - expected[3 * 52 :]) ** 2) < 2e-4
+    found = estimate(Grid(form, layout, seen, BOUNDS))
+    assert np.mean(np.abs(found.channel[0].ravel() - expected[3 * 52 :]) ** 2) < 2e-4
 
 
 @pytest.mark.parametrize("pilots", ["tf", "dd"])
@@ -60,8 +61,8 @@ def test_estimates_lie_below_the_noise_and_improve_with_symbols(pilots, noise):
     form, cells, channel, symbols = link({"frame.pilots": pilots}, noise)
     seen, layout = seen_of(form, cells, noise), form.layouts["otfs"]
     first = estimate_from_pilots(form, layout, seen, BOUNDS)
-    second = estimate_from_symbols(form, layout, seen, BOUNDS, first, (symbols, np.zeros(symbols.shape, np.float32)))
-    errors = [np.mean(np.abs(estimate.channel - channel) ** 2) for estimate in (first, second)]
+    second = estimate(Grid(form, layout, seen, BOUNDS, (symbols, np.zeros(symbols.shape, np.float32)), first))
+    errors = [np.mean(np.abs(each.channel - channel) ** 2) for each in (first, second)]
     assert errors[0] < noise / 2
     assert errors[0] == pytest.approx(first.error.mean(), rel=0.5)
     assert errors[1] < noise * 4 * 24 / (36 * 52)  # Least squares keeps its dimensions' share of the noise.

@@ -4,8 +4,8 @@ from scipy.signal import resample
 
 from dsp.arrays import complex_noise
 from dsp.receiver import find_timelines
-from dsp.receiver.identity import find_anchors
-from dsp.receiver.schedule import Status, account
+from dsp.receiver.synchronisation.identity import find_anchors
+from dsp.receiver.synchronisation.schedule import Status, account
 from dsp.sync import find_preambles
 from tests.campaigns import burst_of
 

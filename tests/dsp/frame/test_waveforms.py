@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from dsp.arrays import complex_noise
-from dsp.frame.precoders import PRECODERS, dsft, hadamard
+from dsp.catalogue import WAVEFORMS
 from dsp.frame.windows import window
+from dsp.transforms import dsft, hadamard
+from tests.campaigns import form_of
 
 
 def test_dsft_is_the_papers_double_sum():
@@ -13,12 +15,24 @@ def test_dsft_is_the_papers_double_sum():
     assert dsft(symbols)[0] == pytest.approx(expected, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", PRECODERS)
+@pytest.mark.parametrize("name", WAVEFORMS)
 def test_precoders_are_unitary(name):
     units = np.eye(48, dtype=np.complex64).reshape(48, 12, 4)
-    matrix = PRECODERS[name].spread(units).reshape(48, 48)
+    matrix = WAVEFORMS[name].load().spread(units).reshape(48, 48)
     assert matrix @ matrix.conj().T == pytest.approx(np.eye(48), abs=1e-5)
-    assert PRECODERS[name].despread(matrix.reshape(units.shape)) == pytest.approx(units, abs=1e-5)
+    assert WAVEFORMS[name].load().despread(matrix.reshape(units.shape)) == pytest.approx(units, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+@pytest.mark.parametrize(
+    "keys", [{}, {"frame.pilots": "dd", "frame.symbols": 37, "frame.used_subcarriers": 48, "frame.tx_window": "hann"}]
+)
+def test_a_waveform_maps_symbols_to_samples_and_back(name, keys):
+    form = form_of(keys | {"frame.waveforms": [name]})
+    symbols, (waveform,) = complex_noise(np.random.default_rng(1), (3, form.data_symbols)), form.waveforms
+    samples = waveform.modulate(form, symbols)
+    assert samples.shape == (3, form.spec.symbols * 80)
+    assert waveform.demodulate(form, samples) == pytest.approx(symbols, abs=0.01)
 
 
 @pytest.mark.parametrize("order", [1, 2, 12, 20, 28, 36, 48, 64])

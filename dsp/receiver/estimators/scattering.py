@@ -14,8 +14,8 @@ import numpy as np
 
 from dsp.arrays import Complex, Real
 from dsp.frame import FrameFormat
+from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.observation import Scattering
-from dsp.receiver.subspace import Subspace
 
 _POINTS = 4  # of the grid in one cell of the frame's resolution
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6

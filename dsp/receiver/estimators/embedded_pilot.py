@@ -12,8 +12,8 @@ import scipy.fft
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
+from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.observation import Observation
-from dsp.receiver.subspace import Subspace
 
 _MOST_ROUNDS = 8
 

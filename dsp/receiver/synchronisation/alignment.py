@@ -16,12 +16,12 @@ import scipy.ndimage
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat
 from dsp.receiver.demodulation import Timeline, frame_cells, quiet_cells, without_dc
-from dsp.receiver.embedded_pilot import without_data
-from dsp.receiver.estimation import estimate_from_pilots
+from dsp.receiver.estimators.embedded_pilot import without_data
+from dsp.receiver.estimators.slepian import estimate_from_pilots
+from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN
 from dsp.receiver.noise import excess_power, noise_by_carrier
 from dsp.receiver.observation import Bounds, Observation
 from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
-from dsp.receiver.subspace import DELAY_MARGIN, DOPPLER_MARGIN
 
 _MOST_FRAMES = 32
 _FINE = 4  # trial delays in one sample

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Integers, Mask, Real
 from dsp.frame import FrameFormat, FrameSpec
-from dsp.receiver.identity import steps_between
+from dsp.receiver.synchronisation.identity import steps_between
 
 _TIMING_SLACK = 16  # samples by which a start may be off
 _FADED_ROUNDS = 2  # that may be missing from the outer end of a recording's first or last burst

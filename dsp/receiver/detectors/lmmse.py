@@ -2,12 +2,38 @@
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, power
 from dsp.jit import kernel
+from dsp.receiver.link import Detection, Link
 
 
-def filter_cells(received: Complex, channel: Complex, expected: Complex | None, variance: Real) -> tuple[Complex, Real]:
-    """F (y - g x) / mu and the precision 1 / (1 / mu - v), with F = conj(g) / (v |g|^2 + 1) and mu = mean(F g).
+def estimate_symbols(
+    link: Link, mean: Complex | None = None, variance: Real | None = None, *, as_even: bool = False
+) -> Detection:
+    """Each symbol's unbiased estimate when all the others have this mean (None: 0) and variance [frames, 1] (None: 1).
+
+    With `as_even`, all symbols get one bias and one variance even if the precoder spreads them unevenly.
+    """
+    layout, precoder, frames = link.layout, link.layout.precoder, len(link.received)
+    if mean is None and layout.embedded.size:
+        mean = np.zeros((frames, layout.data_symbols), np.complex64)
+    expected = None if mean is None else precoder.spread(layout.embed(mean))
+    variance = (np.ones((frames, 1), np.float32) if variance is None else variance) * layout.data_share
+    filtered, precision, variance = filter_cells(link.received, link.channel, expected, variance)
+    estimates = layout.extract(precoder.despread(filtered))
+    if not (as_even or precoder.is_even(layout.data_cells.shape)):
+        gains = power(link.channel)
+        damping = 1 / (variance[..., None] * gains + 1)
+        biases = precoder.symbol_means(gains * damping)
+        estimates = estimates * ((gains * damping).mean(axis=(1, 2))[:, None] / (biases + 1e-20))
+        precision = biases / precoder.symbol_means(damping)
+    return link.detection(estimates if mean is None else estimates + mean, precision)
+
+
+def filter_cells(
+    received: Complex, channel: Complex, expected: Complex | None, variance: Real
+) -> tuple[Complex, Real, Real]:
+    """F (y - g x) / mu, the precision 1 / (1 / mu - v), and v, with F = conj(g) / (v |g|^2 + 1) and mu = mean(F g).
 
     Cells are [frames, rows, columns]. `expected` is the mean x of what was sent (None: zero) and `variance` [frames, 1]
     its v. A decoder can be sure and wrong, so v is raised to what the residual holds beyond the noise and chance.
@@ -17,8 +43,9 @@ def filter_cells(received: Complex, channel: Complex, expected: Complex | None, 
         return np.ascontiguousarray(cells, np.complex64).reshape(len(cells), -1).view(np.float32)
 
     known = floats(received)[:0] if expected is None else floats(expected)
-    filtered, precision = _filter(floats(received), floats(channel), known, variance.astype(np.float32).ravel())
-    return filtered.view(np.complex64).reshape(received.shape), precision[:, None]
+    variances = variance.astype(np.float32).ravel()
+    filtered, precision = _filter(floats(received), floats(channel), known, variances)
+    return filtered.view(np.complex64).reshape(received.shape), precision[:, None], variances[:, None]
 
 
 @kernel
@@ -39,6 +66,7 @@ def _filter(received: Real, channel: Real, expected: Real, variances: Real) -> t
             residual += r_real * r_real + r_imag * r_imag
             strength += gains[n]
         variance = np.float32(min(max((residual - size - 2 * size**0.5) / (strength + 1e-20), variance), 1))
+        variances[frame] = variance
         for n in range(size):
             gain = gains[n]
             gains[n] = damping = one / (gain * variance + one)

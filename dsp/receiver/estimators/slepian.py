@@ -1,32 +1,26 @@
 """LMMSE channel estimation in the Slepian subspace, from pilots and then from soft symbols."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import zposv
 
-from dsp.arrays import Complex, Mask, Real, power
+from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
-from dsp.receiver.embedded_pilot import guard_equations
+from dsp.receiver.estimators.embedded_pilot import guard_equations
+from dsp.receiver.estimators.scattering import Prior, learn_scattering, prior_of
+from dsp.receiver.estimators.subspace import Subspace, channel_subspace
+from dsp.receiver.grid import Estimate, Grid
 from dsp.receiver.observation import Bounds, Observation, Scattering
 from dsp.receiver.phase import track_phase, unturn
-from dsp.receiver.scattering import Prior, learn_scattering, prior_of
-from dsp.receiver.subspace import Subspace, channel_subspace
 
 _MATRIX_BYTES = 2**21  # frames are solved in groups whose matrices stay in the cache
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """The channel without the transmit window, and the phase noise that goes with it."""
-
-    channel: Complex  # [frames, symbols, carriers]
-    error: Real  # [frames]: mean square error of a cell
-    phase: Real | None = None  # [frames, symbols], rad
-
-    def select(self, frames: Mask) -> "Estimate":
-        return Estimate(self.channel[frames], self.error[frames], None if self.phase is None else self.phase[frames])
+def estimate(grid: Grid) -> Estimate:
+    if grid.last is None:
+        return estimate_from_pilots(grid.form, grid.layout, grid.seen, grid.bounds)
+    return _estimate_from_symbols(grid, grid.last)
 
 
 def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Estimate:
@@ -82,30 +76,19 @@ def _pilot_equations(form: FrameFormat, layout: Layout, seen: Observation, space
     return _Equations(gram, sums, unturn(seen.received, phase), phase)
 
 
-def estimate_from_symbols(
-    form: FrameFormat,
-    layout: Layout,
-    seen: Observation,
-    bounds: Bounds,
-    last: Estimate,
-    symbols: tuple[Complex, Real],
-) -> Estimate:
-    """Estimate again, with soft symbols (mean, variance) as pilots. What is unsure in them counts as noise."""
-    mean, variance = symbols
-    known: Complex = layout.fill(mean) * form.window
-    unsure = np.zeros((len(mean), layout.pilots.size), np.float32)
-    spread_out = variance.mean(axis=1, keepdims=True) * layout.data_share
-    unsure[:, layout.data_cells.ravel()] = variance if layout.waveform == "ofdm" else spread_out
-    noise: Real = seen.disturbance + unsure.reshape(known.shape) * form.window**2 * power(last.channel)
+def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
+    """Estimate again, with soft symbols as pilots. What is unsure in them counts as noise."""
+    seen, known = grid.seen, grid.known
+    noise: Real = grid.noise + grid.variance * power(last.channel)
     phase = None
     if seen.phase_step:
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
 
-    space, prior = _model(form, seen, bounds)
+    space, prior = _model(grid.form, seen, grid.bounds)
     early, matched = _training_weights(seen), known.conj() * (1 / noise)
     sums = space.project(unturn(seen.received, phase) * matched, seen.training * early).astype(np.complex128)
     weights, step = (matched * known).real, max(1, _MATRIX_BYTES // (16 * space.size**2))
-    for first in range(0, len(mean), step):
+    for first in range(0, len(sums), step):
         for frame, normal in enumerate(
             space.weighted_gram(weights[first : first + step], early) + prior.precision.T, first
         ):

@@ -14,15 +14,15 @@ from scipy.special import betaincinv
 from dsp.arrays import Complex, Mask, Real, phasor, power
 from dsp.frame import FrameFormat
 from dsp.preamble import CARRIERS
-from dsp.receiver.alignment import align
-from dsp.receiver.clock import BINS, FINE, delay_profiles, drift_correction, fit_line
 from dsp.receiver.demodulation import Timeline, frame_cells
-from dsp.receiver.identity import Anchors, preamble_cells
+from dsp.receiver.estimators.subspace import DELAY_MARGIN
 from dsp.receiver.observation import DEFAULT_DOPPLER, Bounds
 from dsp.receiver.pilots import pilot_model
-from dsp.receiver.prefix import fit_prefix
-from dsp.receiver.schedule import is_whole
-from dsp.receiver.subspace import DELAY_MARGIN
+from dsp.receiver.synchronisation.alignment import align
+from dsp.receiver.synchronisation.clock import BINS, FINE, delay_profiles, drift_correction, fit_line
+from dsp.receiver.synchronisation.identity import Anchors, preamble_cells
+from dsp.receiver.synchronisation.prefix import fit_prefix
+from dsp.receiver.synchronisation.schedule import is_whole
 
 _FALSE_ALARM = 1e-4  # that an empty slot is taken for a frame
 _OUTLIER = 6  # median deviations from the preambles' median carrier offset: four standard deviations

@@ -1,20 +1,13 @@
-"""Unitary maps from a symbol grid [frames, rows, columns] to as many time-frequency cells, and back."""
+"""Unitary transforms between a grid of symbols [..., rows, columns] and as many time-frequency cells."""
 
 import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 import scipy.linalg
 
 from dsp.arrays import Complex, Real
-
-
-class Precoder(NamedTuple):
-    spread: Callable[[Complex], Complex]
-    despread: Callable[[Complex], Complex]
 
 
 def dsft(symbols: Complex) -> Complex:
@@ -63,13 +56,3 @@ def _conference(prime: int) -> Real:
 
 def _is_prime(number: int) -> bool:
     return number > 1 and all(number % divisor for divisor in range(2, math.isqrt(number) + 1))
-
-
-PRECODERS = {
-    "otfs": Precoder(dsft, idsft),
-    "ofdm": Precoder(lambda symbols: symbols, lambda cells: cells),
-    "wht": Precoder(
-        lambda symbols: hadamard(symbols.shape[-2]) @ symbols @ hadamard(symbols.shape[-1]),
-        lambda cells: hadamard(cells.shape[-2]).T @ cells @ hadamard(cells.shape[-1]).T,
-    ),
-}
