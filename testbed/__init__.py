@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from testbed.campaign import Campaign, load_campaign
     from testbed.campaign.template import init
     from testbed.exchange import describe_store, export_store, import_recording, verify_store
+    from testbed.exchange.data_set import frames
     from testbed.measure.running import run
     from testbed.measure.sending import generate, transmit
     from testbed.offline.decoding import decode
@@ -31,6 +32,7 @@ _HOMES = {
     "campaign": ("Campaign", "load_campaign"),
     "campaign.template": ("init",),
     "exchange": ("describe_store", "export_store", "import_recording", "verify_store"),
+    "exchange.data_set": ("frames",),
     "measure.running": ("run",),
     "measure.sending": ("generate", "transmit"),
     "offline.decoding": ("decode",),
@@ -51,6 +53,7 @@ __all__ = [
     "describe_store",
     "doctor",
     "export_store",
+    "frames",
     "generate",
     "import_recording",
     "init",

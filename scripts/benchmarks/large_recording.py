@@ -1,9 +1,10 @@
-"""Peak memory and time of import, verify and decode, on a recording and on one ten times as long.
+"""Peak memory and time of import, verify, decode and export, on a recording and on one ten times as long.
 
     python -m scripts.benchmarks.large_recording [--megabytes 400 4000] [--steps import verify decode] [--folder DIR]
 
 The recording is the default burst, repeated, with noise, as ci16_le. Each step is the `otfs` command in a process of
 its own, decoding with one worker. The folder needs room for twice the largest recording; the data is deleted.
+The step "cells" exports a data set, which is seven times as large as the recording, so it runs only if it is named.
 """
 
 import argparse
@@ -12,6 +13,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+
+from captures.disk import remove
 
 from .commands import Cost, run_otfs
 
@@ -39,15 +42,19 @@ def measure(megabytes: int, steps: Sequence[str], parent: Path | None) -> Iterat
             yield "verify", run_otfs("verify", store)
         if "decode" in steps:
             yield "decode", run_otfs("decode", store, "--workers", "1")
+        for suffix in (".zarr", ".npz", ".mat") if "cells" in steps else ():
+            out = Path(scratch, f"cells{suffix}")
+            yield f"cells{suffix}", run_otfs("export", store, "--what", "cells", "--out", out)
+            remove(out)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--megabytes", type=int, nargs="+", default=[400, 4000])
-    parser.add_argument("--steps", nargs="+", choices=STEPS, default=STEPS)
+    parser.add_argument("--steps", nargs="+", choices=(*STEPS, "cells"), default=STEPS)
     parser.add_argument("--folder", type=Path, help="where the data goes; default: the system's temporary folder")
     options = parser.parse_args()
-    if "decode" in options.steps:
+    if {"decode", "cells"} & set(options.steps):
         list(measure(2, options.steps, options.folder))  # Compiles the kernels, which is no part of the figures.
     print("| Step | Recording (MB) | Wall (s) | Processor (s) | Times the first | Peak memory (MB) |")
     print("|---|---|---|---|---|---|")

@@ -97,7 +97,8 @@ def export(
         _option(
             "--what",
             "WHAT",
-            "samples (the default), rows, channels, aligned, or a table: frames, packets, captures, units, points.",
+            "samples (the default), rows, channels, cells (a data set), aligned, or a table: frames, packets, "
+            "captures, units, points.",
         ),
     ] = "samples",
     datatype: FormatOption = None,
@@ -106,11 +107,13 @@ def export(
     results: Annotated[
         str | None, _option("--results", "FOLDER", "Where the decodings are, if not in the store.")
     ] = None,
+    overrides: SetOption = None,
+    campaign: CampaignOption = None,
     skip_damaged: SkipDamagedOption = False,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a store's samples, result rows or estimated channels to a file."""
+    """Write a store's samples, result rows, estimated channels or a data set of its frames to a file."""
     from testbed.exchange import export_store
 
     with progress("Exporting") as bar:
@@ -122,6 +125,8 @@ def export(
             capture=capture,
             decoding=decoding,
             results=results,
+            overrides=overrides or (),
+            campaign=campaign,
             skip_damaged=skip_damaged,
             overwrite=overwrite,
             progress=bar.update,

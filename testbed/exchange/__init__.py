@@ -1,8 +1,8 @@
 """Recordings in, samples and results out, and what a store holds.
 
 `importing` makes a store from another tool's file. `exporting` writes a store's samples with their `annotations`, a
-decoding's `tables`, estimated `channels`, or the `aligned` repetitions of a known waveform. The file formats themselves
-are in `captures.formats`.
+decoding's `tables`, estimated `channels`, the `aligned` repetitions of a known waveform, or the frames' cells as a
+`data_set`. The file formats themselves are in `captures.formats`.
 """
 
 from testbed.exchange.description import describe_store, verify_store

@@ -1,17 +1,17 @@
 """A store's samples, results or channel estimates, as a file."""
 
-import logging
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
-from captures import Capture, DamageError, Store
-from captures.formats.exporting import export_captures, raw_blocks
+from captures import Store
+from captures.formats.exporting import export_captures
 from captures.formats.output import refuse_existing
 from captures.formats.writing import SIGMF_SUFFIXES
+from testbed.campaign.loading import CampaignSource
+from testbed.campaign.overrides import Overrides
 from testbed.errors import InputError
 from testbed.exchange.annotations import Annotations
+from testbed.exchange.damage import advising_to_skip, damage_handled, whole_captures
 from testbed.exchange.tables import export_table
 from testbed.results.choosing import find_decoding
 
@@ -27,29 +27,37 @@ def export_store(
     capture: int | None = None,
     decoding: str | None = None,
     results: str | Path | None = None,
+    overrides: Overrides = (),
+    campaign: CampaignSource = None,
     skip_damaged: bool = False,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
-    """Write "samples", "channels", "aligned" or a decoding's table, such as "rows", in the format that `out`'s
-    extension names.
+    """Write "samples", "channels", "cells", "aligned" or a decoding's table, such as "rows", in the format that
+    `out`'s extension names.
 
     `datatype` is a SigMF type name for the samples. Tables and SigMF's annotations come from the newest decoding, or
-    from the one named, in the store or in the folder `results`. Returns the files written.
+    from the one named, in the store or in the folder `results`. `overrides` and `campaign` change the receiver
+    for "cells", as in `decode`. Returns the files written.
     """
     store, path, what = Store.open(location), Path(out), what.strip().lower()
-    if what not in ("samples", "channels", "aligned", *_TABLES):
-        raise InputError(f"--what {what!r} must be one of samples, channels, aligned, {', '.join(_TABLES)}.")
+    if what not in ("samples", "channels", "cells", "aligned", *_TABLES):
+        raise InputError(f"--what {what!r} must be one of samples, channels, cells, aligned, {', '.join(_TABLES)}.")
     if datatype and what != "samples":
         raise InputError(f"--format is the type of the samples, and does not apply to {what}.")
+    if what in ("channels", "cells") and (decoding or results):
+        raise InputError(f"The {what} are made anew from the samples. Leave out --decoding and --results.")
+    if what == "cells":
+        from testbed.exchange.data_set import export_cells
+
+        export_cells(store, path, overrides, campaign, capture, skip_damaged, overwrite, progress)
+        return [path]
+    if overrides or campaign is not None:
+        raise InputError(f"--set and --campaign go with --what cells, and do not apply to {what}.")
     refuse_existing(path, overwrite)
     if what == "channels":
         from testbed.exchange.channels import export_channels  # It loads the receiver.
 
-        if decoding or results:
-            raise InputError(
-                "Channels are estimated anew by the store's own receiver. Leave out --decoding and --results."
-            )
         export_channels(store, capture, path, overwrite)
         return [path]
     if what == "aligned":
@@ -67,40 +75,13 @@ def export_store(
         return [path]
     annotations = Annotations(None)
     if path.suffix.lower() in SIGMF_SUFFIXES:
-        with _damage_handled(skip_damaged):
+        with damage_handled(skip_damaged):
             annotations = Annotations(find_decoding(store, results, decoding))
     indices = range(store.capture_count) if capture is None else [capture]
-    try:
-        captures = _whole_captures(store, indices) if skip_damaged else [store.capture(index) for index in indices]
+    with advising_to_skip():
+        captures = list(whole_captures(store, indices) if skip_damaged else map(store.capture, indices))
         if not captures:
             raise InputError(f"{location} holds no {'whole ' * bool(indices)}captures.")
         return export_captures(
             store, captures, path, datatype=datatype, annotations=annotations, overwrite=overwrite, progress=progress
         )
-    except DamageError as error:
-        raise DamageError(f"{error} To export the whole captures, give --skip-damaged.") from None
-
-
-@contextmanager
-def _damage_handled(skip: bool) -> Iterator[None]:
-    try:
-        yield
-    except DamageError as error:
-        if not skip:
-            raise
-        logging.getLogger(__name__).warning("%s It is left out.", error)
-
-
-def _whole_captures(store: Store, indices: Iterable[int]) -> list[Capture]:
-    """A file's header counts its samples, so each capture is read once before any is written."""
-    whole, whole_sent = [], {None}
-    for index in indices:
-        with _damage_handled(skip=True):
-            capture = store.capture(index)
-            deque(raw_blocks(store, capture), maxlen=0)
-            store.extras(capture)
-            if capture.metadata.get("sent") not in whole_sent:
-                store.sent(capture.metadata["sent"])
-                whole_sent.add(capture.metadata["sent"])
-            whole.append(capture)
-    return whole
