@@ -52,15 +52,23 @@ class Constellation:
 _CONSTELLATIONS = {name: Constellation(bits) for name, bits in _BITS_PER_SYMBOL.items()}
 
 
-def constellation(name: str) -> Constellation:
-    """The constellation "bpsk", "qpsk", "16qam" or "64qam"."""
+def parse_modulation(name: str) -> Constellation:
+    """The constellation "bpsk", "qpsk", "16qam" or "64qam".
+
+    >>> (parse_modulation("16qam").levels * 10**0.5).round().tolist()
+    [-3.0, -1.0, 3.0, 1.0]
+    """
     if name not in _CONSTELLATIONS:
         raise ValueError(f"the modulation {name!r} is not one of {', '.join(_CONSTELLATIONS)}")
     return _CONSTELLATIONS[name]
 
 
 def map_bits(c: Constellation, bits: Bits) -> Complex:
-    """Symbols [frames, n] for bits [frames, n * bits_per_symbol]."""
+    """Symbols [frames, n] for bits [frames, n * bits_per_symbol].
+
+    >>> map_bits(parse_modulation("bpsk"), np.array([[0, 1, 1]], np.uint8)).real.tolist()
+    [[-1.0, 1.0, 1.0]]
+    """
     grouped = bits.reshape(*bits.shape[:-1], _symbol_count(c, bits.shape[-1]), c.bits_per_symbol)
     labels = grouped[..., 0]
     for bit in range(1, c.bits_per_symbol):
@@ -75,6 +83,9 @@ def demap(
 
     `precision` is one over the noise's variance, and is broadcast to the estimates. With `priors`, LLRs shaped like
     the result, the result is extrinsic: no bit's own prior is in it. An estimate or precision that is NaN says nothing.
+
+    >>> demap(parse_modulation("bpsk"), np.array([[0.5, -1]], complex), precision=2).tolist()
+    [[-4.0, 8.0]]
     """
     frames, count = estimates.shape
     llrs = np.empty((frames, count * c.bits_per_symbol), np.float32)
@@ -96,7 +107,12 @@ def demap(
 
 
 def soft_symbols(c: Constellation, llrs: Real) -> tuple[Complex, Real]:
-    """The mean and variance [frames, n] of symbols with independent bits, from LLRs [frames, n * bits_per_symbol]."""
+    """The mean and variance [frames, n] of symbols with independent bits, from LLRs [frames, n * bits_per_symbol].
+
+    >>> mean, variance = soft_symbols(parse_modulation("bpsk"), np.array([[np.log(3)]]))
+    >>> round(float(mean[0, 0].real), 3), round(float(variance[0, 0]), 3)
+    (-0.5, 0.75)
+    """
     shape = len(llrs), _symbol_count(c, llrs.shape[1])
     mean, variance = np.empty(shape, np.complex64), np.empty(shape, np.float32)
     unit = np.abs(c.levels).min()

@@ -11,7 +11,11 @@ from dsp.arrays import Complex, Real
 
 
 def dsft(symbols: Complex) -> Complex:
-    """x[m, q] = sum d[n, p] exp(j 2 pi (m n / M - q p / N)) / sqrt(M N), from Doppler n and delay p."""
+    """x[m, q] = sum d[n, p] exp(j 2 pi (m n / M - q p / N)) / sqrt(M N), from Doppler n and delay p.
+
+    >>> dsft(np.array([[2, 0], [0, 0]])).real.round(6).tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
+    """
     return scipy.fft.ifft(scipy.fft.fft(symbols, axis=-1, norm="ortho"), axis=-2, norm="ortho", overwrite_x=True)
 
 

@@ -6,12 +6,20 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from dsp.catalogue import DETECTORS, ESTIMATORS, OFDM_DETECTORS, WAVEFORMS
 from testbed.campaign.channel_tables import MODELS, ChannelTable
 from testbed.campaign.keys import KEYS, TABLES
+from testbed.campaign.references import KINDS
 from testbed.campaign.template import toml_value
 from testbed.campaign.values import choices, is_table, item_type
 
 PAGE = Path(__file__).parents[1] / "docs" / "campaign.md"
+_BUILT_IN = {
+    "frame.waveforms": WAVEFORMS,
+    "receiver.detector": DETECTORS,
+    "receiver.ofdm_llrs": OFDM_DETECTORS,
+    "receiver.estimator": ESTIMATORS,
+}
 MARK = "<!-- scripts/campaign_keys.py writes the rest of this page. -->"
 
 
@@ -23,6 +31,9 @@ def current_page() -> str:
         for key, field in table.model_fields.items():
             if is_table(item := item_type(field.annotation)):
                 sections.append(_section(f"`[[{name}.{key}]]`", item.model_fields))
+    sections.append("### Built-in names\n\n| Key | Name | Meaning |\n|---|---|---|")
+    for key, names in _BUILT_IN.items():
+        sections[-1] += "".join(f"\n| `{key}` | `{name}` | {entry.summary} |" for name, entry in names.items())
     return "\n\n".join([PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK, *sections]) + "\n"
 
 
@@ -42,7 +53,8 @@ def _values(field: FieldInfo) -> str:
     item = item_type(field.annotation)
     models = MODELS if field is ChannelTable.model_fields["model"] else ()
     if words := models or choices(field.annotation) or choices(item):
-        return ", ".join(f"`{word}`" for word in words)
+        plugin = ", or a [plug-in](plugins.md)" * (field in [KEYS[key] for key in KINDS])
+        return ", ".join(f"`{word}`" for word in words) + plugin
     limits = [*field.metadata, *_inner_limits(field.annotation)]
     low, above, high, below = (
         [getattr(limit, name) for limit in limits if hasattr(limit, name)] for name in ("ge", "gt", "le", "lt")

@@ -14,7 +14,7 @@ from testbed.errors import InputError, OtfsError, RadioError
 refuse_shadowing()
 
 if TYPE_CHECKING:
-    from testbed import doctor
+    from testbed import doctor, plugins
     from testbed.calibrating import calibrate
     from testbed.campaign import Campaign, load_campaign
     from testbed.campaign.template import init
@@ -58,6 +58,7 @@ __all__ = [
     "import_recording",
     "init",
     "load_campaign",
+    "plugins",
     "report",
     "run",
     "simulate",
@@ -67,8 +68,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "doctor":
-        return import_module("testbed.doctor")
+    if name in ("doctor", "plugins"):
+        return import_module(f"testbed.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"testbed.{module}"), name)

@@ -6,6 +6,14 @@ from testbed.campaign.transmission import burst_for, format_for
 
 PAPER = {"frame.layout": "paper", "receiver.csi": "perfect"}
 TWO_PLUTOS = {"impairments.cfo_hz": 140e3, "impairments.clock_ppm": 24, "impairments.dc_dbc": -25}
+SMALL = {
+    "frame.symbols": 8,
+    "frame.subcarriers": 32,
+    "frame.prefix": 4,
+    "frame.burst_frames": 8,
+    "channel.model": "epa",
+    "channel.max_delay_s": 4e-7,
+}
 COUNTS = ("point", "waveform", "detector", "iteration", "frames", "frames_lost", "frame_errors", "bit_errors")
 
 
@@ -28,3 +36,8 @@ def counts(rows):
 def last(rows, **wanted):
     """The last row with these values: a curve's last iteration, unless one is named."""
     return [row for row in rows if all(row[name] == value for name, value in wanted.items())][-1]
+
+
+def errors(rows, **wanted):
+    """The bit errors of the rows with these values."""
+    return [row["bit_errors"] for row in rows if all(row[name] == value for name, value in wanted.items())]

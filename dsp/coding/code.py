@@ -94,7 +94,11 @@ def word_layout(code: Code, code_bits: int) -> tuple[int, Integers]:
 
 
 def encode(code: Code, bits: Bits, code_bits: int) -> Bits:
-    """Words [frames, code_bits] for bits [frames, code.info_bits(code_bits)]. Spare places at the end hold zeros."""
+    """Words [frames, code_bits] for bits [frames, code.info_bits(code_bits)]. Spare places at the end hold zeros.
+
+    >>> encode(parse_code("5,7"), np.array([[1]], np.uint8), 6).tolist()
+    [[1, 1, 0, 1, 1, 1]]
+    """
     if bits.ndim != 2 or bits.shape[1] != code.info_bits(code_bits):
         raise ValueError(f"{code_bits} code bits take [frames, {code.info_bits(code_bits)}] bits, not {bits.shape}")
     if code.generators is None:

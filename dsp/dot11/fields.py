@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Bits, Integers, Real
 from dsp.coding import Code
-from dsp.constellation import Constellation, constellation
+from dsp.constellation import Constellation, parse_modulation
 from dsp.preamble import CARRIERS, PREAMBLE_SAMPLES
 
 PREFIX = 16
@@ -51,7 +51,7 @@ def _code(period: int) -> Code:
 
 
 _RATES = {
-    field: Rate(constellation(name), period)
+    field: Rate(parse_modulation(name), period)
     for field, name, period in [
         ((1, 1, 0, 1), "bpsk", 1),
         ((1, 1, 1, 1), "bpsk", 3),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Complex, Integers, Real
 from dsp.catalogue import WAVEFORMS
 from dsp.coding import Code, parse_code
-from dsp.constellation import Constellation, constellation
+from dsp.constellation import Constellation, parse_modulation
 from dsp.frame.generator import seeded_permutation, seeded_phases
 from dsp.frame.layout import Layout, carriers_of
 from dsp.frame.spec import TRAINING_STARTS, FrameSpec
@@ -88,8 +88,9 @@ class FrameFormat:
 def frame_format(spec: FrameSpec) -> FrameFormat:
     """Build the format, or raise ValueError with the reason that there is none."""
     _check_dimensions(spec)
-    code, alphabet = parse_code(spec.code, spec.code_rate), constellation(spec.modulation)
-    layouts = {name: WAVEFORMS[name].load().layout(spec) for name in spec.waveforms}
+    code, alphabet = parse_code(spec.code, spec.code_rate), parse_modulation(spec.modulation)
+    own = {waveform.name: waveform for waveform in spec.own_waveforms}
+    layouts = {name: (own.get(name) or WAVEFORMS[name].load()).layout(spec) for name in spec.waveforms}
     code_bits = layouts[spec.waveforms[0]].data_symbols * alphabet.bits_per_symbol
     crc_bits = 32 if spec.layout == "air" else 0
     if code_bits < 2 * (code.memory + crc_bits + 1):

@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dsp.frame.waveforms.base import Waveform
 
 PREAMBLE_SAMPLES = 400  # the 802.11 short and long preamble, then the identity symbol
 TRAINING_STARTS = (192, 256, 336)  # the two long symbols and the identity symbol, after their prefixes
@@ -29,6 +33,7 @@ class FrameSpec:
     burst_frames: int
     backoff_db: float
     tx_window: str
+    own_waveforms: tuple["Waveform", ...] = ()  # those that are not built in; a store keeps only their names
 
     @cached_property
     def preamble_samples(self) -> int:

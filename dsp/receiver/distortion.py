@@ -22,6 +22,12 @@ def with_distortion(form: FrameFormat, numbers: Integers, seen: Observation, set
     if form.spec.layout == "paper":
         return seen
     layout, frames = sounding_frames(form, numbers)
+    # A transmit window moves data into a guard, and the weak edge cells do not show enough of it to take it out.
+    blind = bool(layout.embedded.size) and form.spec.tx_window != "rectangular"
+    if blind and seen.channel is None:
+        return replace(seen, scattering=measure_scattering(form, layout, seen, settings.bounds))
+    if blind:
+        return seen
     own = seen if len(frames) == len(numbers) else seen.select(frames)
     if own.channel is not None:
         return replace(seen, distortion=_excess_over_truth(form, layout, own, own.channel) / seen.signal)

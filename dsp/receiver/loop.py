@@ -50,12 +50,11 @@ def receive(
         raise ValueError('the sent symbols are for the "bound" detector alone')
     if form.code.generators is None:  # with no code there is no extrinsic knowledge to feed back
         settings = replace(settings, feedback="posterior")
-    entry, estimator = (DETECTORS | OFDM_DETECTORS)[name], ESTIMATORS[settings.estimator].load()
-    detector, estimate = (
-        entry.load(),
-        _first_estimate(estimator, Grid(form, layout, seen, settings.bounds), settings, sent),
-    )
-    iterates = sent is None and (entry.iterative or settings.csi == "estimated")
+    own, built_in = dict(settings.own), DETECTORS | OFDM_DETECTORS
+    detector = own.get(name) or built_in[name].load()
+    estimator = own.get(settings.estimator) or ESTIMATORS[settings.estimator].load()
+    estimate = _first_estimate(estimator, Grid(form, layout, seen, settings.bounds), settings, sent)
+    iterates = sent is None and (name in own or built_in[name].iterative or settings.csi == "estimated")
     frames, feedback, cells = np.arange(len(seen.received)), None, _whiten(form, layout, seen, estimate, settings)
 
     for remaining in reversed(range(settings.iterations)):

@@ -1,7 +1,9 @@
 """What the iterative receiver is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from dsp.arrays import Complex, Integers, Mask, Real
 
@@ -31,6 +33,7 @@ class ReceiverSettings:
     sphere_group: int = 1
     rx_window: str = "rectangular"
     estimator: str = "slepian"
+    own: tuple[tuple[str, Callable[[Any], Any]], ...] = ()  # detectors and estimators that are not built in, by name
 
     @property
     def bounds(self) -> Bounds:

@@ -1,8 +1,9 @@
 """From a file and its overrides to a campaign whose every point is valid."""
 
+import functools
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from testbed.campaign.keys import KEYS, Refusal, flatten, split_key, value_of, w
 from testbed.campaign.metadata import MAX_METADATA_DEPTH, read_metadata
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.reading import read_toml
+from testbed.campaign.references import KINDS, is_reference, items_of, mapped, name_of, refer_to, seen_from
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import fold, shown
 from testbed.campaign.stored import to_dict
@@ -46,19 +48,53 @@ def load_campaign(
     changes = parse_overrides(overrides)
     if path and not tables:
         _log.warning("%s sets no key, so the defaults apply.", path)
+    objects: dict[str, Any] = {}
     try:
         draft = _Draft()
         draft.read(flatten(tables))
         draft.override(changes)
+        for given in draft.values, draft.sweep:
+            given |= {key: mapped(given[key], lambda item: refer_to(item, objects)) for key in KINDS if key in given}
         campaign = _resolved(draft, emulator)
     except Refusal as refusal:
         raise InputError(f"{_place(refusal.keys, changes, path, lines)}{refusal}") from None
-    for key in FILE_KEYS:
-        if (file := value_of(campaign, key)) and (path or key in changes):
-            folder = path.parent if path and key not in changes else Path()
+    for key in (*FILE_KEYS, *KINDS):
+        from_overrides = key in changes or f"sweep.{key}" in changes
+        folder = path.parent if path and not from_overrides else Path()
+        if key in KINDS:
+            campaign = _changed(campaign, key, functools.partial(seen_from, folder))
+        elif (file := value_of(campaign, key)) and (path or from_overrides):
             file = os.path.abspath(folder / os.path.expanduser(file))  # noqa: PTH100, PTH111
             campaign = with_values(campaign, {key: file})
+    _refuse_namesakes(campaign)
+    campaign._objects = objects
     return campaign
+
+
+def references_in(campaign: Campaign) -> list[tuple[str, str]]:
+    """Each plug-in that a point of the campaign has, after its key."""
+    return list(dict.fromkeys((key, item) for key in KINDS for item in _items(campaign, key) if is_reference(item)))
+
+
+def _items(campaign: Campaign, key: str) -> list[str]:
+    return items_of(campaign.sweep.get(key, value_of(campaign, key)))
+
+
+def _changed(campaign: Campaign, key: str, change: Callable[[str], str]) -> Campaign:
+    sweep = {name: mapped(values, change) if name == key else values for name, values in campaign.sweep.items()}
+    return with_values(campaign, {key: mapped(value_of(campaign, key), change)}).model_copy(update={"sweep": sweep})
+
+
+def _refuse_namesakes(campaign: Campaign) -> None:
+    for key, kind in KINDS.items():
+        others = [campaign.receiver.ofdm_llrs] * (kind == "detector")
+        names: dict[str, str] = {}
+        for item in (*others, *_items(campaign, key)):
+            if names.setdefault(name_of(item), item) != item:
+                raise InputError(
+                    f"{key} has {names[name_of(item)]} and {item}, which would both be called {name_of(item)} in the "
+                    "rows. Rename one."
+                )
 
 
 def demonstration(overrides: Overrides = ()) -> Campaign:
@@ -71,7 +107,11 @@ def demonstration(overrides: Overrides = ()) -> Campaign:
 
 def as_campaign(source: CampaignSource, overrides: Overrides = ()) -> Campaign:
     if isinstance(source, Campaign):
-        return load_campaign(to_dict(source), overrides) if overrides else source
+        if not overrides:
+            return source
+        campaign = load_campaign(to_dict(source), overrides)
+        campaign._objects, campaign._plugins = source._objects | campaign._objects, source._plugins
+        return campaign
     return load_campaign(source, overrides)
 
 

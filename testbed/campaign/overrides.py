@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from testbed.campaign.keys import KEYS, Refusal, flatten, split_key
+from testbed.campaign.references import KINDS, split_list
 from testbed.campaign.spelling import fold, shown
 from testbed.campaign.values import is_table, item_type, plain, takes_text
 from testbed.errors import InputError
@@ -60,7 +61,7 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, _items(value[1:-1])
     if "," not in value or key.endswith("frame.code") or value.startswith("{"):
         return name, value
-    items = _items(value)
+    items = [item.strip() for item in split_list(value)] if key in KINDS and ":" in value else _items(value)
     if key in KEYS and is_series(key, items) and re.fullmatch(r"[-+]?\d+,\d[^,]*", value):
         logging.getLogger(__name__).warning(
             "--set %s is read as a sweep over two values. For one number, use a decimal point and no comma.", text

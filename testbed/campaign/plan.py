@@ -13,10 +13,12 @@ from dsp.frame.burst import SET_BITS
 from dsp.frame.generator import seeded_bits, seeded_permutation
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.estimators.subspace import DOPPLER_MARGIN, channel_subspace
+from dsp.receiver.loop import needs_sent
 from testbed.campaign import Campaign, Point, points
 from testbed.campaign.caveats import Caveat, distinct, receiver_caveats
 from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.keys import with_values
+from testbed.campaign.references import is_reference
 from testbed.campaign.schema import ReceiverTable
 from testbed.campaign.transmission import channel_profile, format_for
 from testbed.campaign.waveform_file import check_waveform
@@ -85,15 +87,25 @@ def first_visit(campaign: Campaign, planned: list[Condition]) -> tuple[int, int]
     return condition.index, repetition
 
 
-def receivers(campaign: Campaign) -> tuple[ReceiverSettings, ...]:
-    """One for each detector. Nothing here is read from [channel]."""
+def receivers(campaign: Campaign, *, plugins: bool = True) -> tuple[ReceiverSettings, ...]:
+    """One for each detector. Nothing here is read from [channel].
+
+    A plug-in whose code the campaign does not hold is left out, and without `plugins` all are.
+    """
     table, frame, bandwidth_hz = campaign.receiver, campaign.frame, campaign.radio.bandwidth_hz
-    shared = table.model_dump(exclude={"detector", "max_delay_s", "max_doppler_hz"})
+    code = (campaign._plugins or {}) if plugins else {}
+    defaults, shared = ReceiverTable(), table.model_dump(exclude={"detector", "max_delay_s", "max_doppler_hz"})
+    shared["own"] = tuple((name, code[name]) for name in (*table.detectors, table.estimator) if name in code)
+    if is_reference(table.estimator) and table.estimator not in code:
+        shared["estimator"] = defaults.estimator
+    names = [name for name in table.detectors if name in code or not is_reference(name)] or [*defaults.detectors]
+    if all(map(is_reference, names)) and "ofdm" in frame.waveforms:  # OFDM keeps its baseline beside the plug-ins.
+        names.append(table.ofdm_llrs)
     delay = frame.prefix if table.max_delay_s is None else table.max_delay_s * bandwidth_hz
     doppler = (
         _DOPPLER_SHARE / frame.subcarriers if table.max_doppler_hz is None else table.max_doppler_hz / bandwidth_hz
     )
-    return tuple(ReceiverSettings(name, max_delay=delay, max_doppler=doppler, **shared) for name in table.detectors)
+    return tuple(ReceiverSettings(name, max_delay=delay, max_doppler=doppler, **shared) for name in names)
 
 
 def describe(values: dict[str, Any]) -> str:
@@ -134,6 +146,13 @@ def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
                 f'receiver.detector = "{name}" does not suit the waveform "{waveform.name}". '
                 f"Those that do are {', '.join(waveform.detectors)}."
             )
+    if is_reference(table.estimator) and table.csi == "estimated" and any(map(needs_sent, table.detectors)):
+        raise InputError(
+            'receiver.detector = "bound" would show the sent symbols to the estimator, and a plug-in never sees them. '
+            'Drop "bound", or set receiver.csi = "pilots".'
+        )
+    if table.sphere_group > 1 and spec.own_waveforms:
+        raise InputError("receiver.sphere_group needs the same coupling in every group, which a plug-in may not have.")
     if table.dd_taps and "dd" in table.detectors and any(layout.pilot_cells.size for layout in precoded):
         raise InputError(
             "receiver.dd_taps needs data cells on a regular grid, and scattered pilots and the empty DC cell break it. "

@@ -2,18 +2,21 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from dsp.catalogue import DETECTORS, OFDM_DETECTORS, WAVEFORMS
+from dsp.catalogue import DETECTORS, ESTIMATORS, OFDM_DETECTORS, WAVEFORMS
 from testbed.campaign.channel_tables import ChannelTable, ImpairmentsTable
+from testbed.campaign.references import Reference
 from testbed.campaign.values import Decibels, Hertz, Seconds, Table, Uri
 
 if TYPE_CHECKING:
     Waveform = str
     Detector = str
     OfdmDetector = str
+    Estimator = str
 else:
-    Waveform, Detector, OfdmDetector = (Literal[*table] for table in (WAVEFORMS, DETECTORS, OFDM_DETECTORS))
+    Waveform, Detector, Estimator = (Literal[*table] | Reference for table in (WAVEFORMS, DETECTORS, ESTIMATORS))
+    OfdmDetector = Literal[*OFDM_DETECTORS]
 Window = Literal["rectangular", "hann", "hamming", "tukey"]
 
 
@@ -21,7 +24,7 @@ class FrameTable(Table):
     layout: Literal["air", "paper"] = "air"
     """"air": preamble, guard bands, pilots and CRC. "paper": every cell is data; needs csi = "perfect"."""
     waveforms: tuple[Waveform, ...] = Field(("otfs", "ofdm"), min_length=1)
-    """The waveforms that take turns in a burst. "wht" is precoded with Walsh-Hadamard matrices."""
+    """The waveforms that take turns in a burst."""
     modulation: Literal["bpsk", "qpsk", "16qam", "64qam"] = "qpsk"
     """Gray-mapped, as in 802.11."""
     code: str = "5,7"
@@ -105,9 +108,11 @@ class RadioTable(Table):
 
 class ReceiverTable(Table):
     detector: Detector | Annotated[tuple[Detector, ...], Field(min_length=1)] = "ep"
-    """For precoded waveforms; a list compares several on the same samples."""
+    """A list compares several on the same samples. The built-in ones are for precoded waveforms."""
+    estimator: Estimator = "slepian"
+    """The channel estimator."""
     feedback: Literal["posterior", "extrinsic"] = "posterior"
-    """The decoder output from which "tf" and "dd" make soft symbols."""
+    """The decoder output from which "tf", "dd" and plug-ins get soft symbols."""
     ofdm_llrs: OfdmDetector = "weighted"
     """Exact LLRs for each cell, or MMSE and then one noise variance for all."""
     csi: Literal["estimated", "pilots", "perfect"] = "estimated"
@@ -157,3 +162,7 @@ class Campaign(Table):
     simulate: SimulateTable = SimulateTable()
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)
     metadata: dict[str, Any] = Field(default_factory=dict)
+
+    # By reference: the Python objects that were given as plug-ins, and the code that a command has been allowed to run.
+    _objects: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _plugins: dict[str, Any] | None = PrivateAttr(None)

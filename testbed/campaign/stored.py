@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from testbed.campaign.keys import KEYS, value_of
+from testbed.campaign.references import KINDS, mapped, name_of
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import shown
 
@@ -30,12 +31,16 @@ def differences(old: Campaign, new: Campaign) -> list[str]:
 
 
 def _entries(campaign: Campaign) -> dict[str, Any]:
-    return (
+    entries = (
         {key: value_of(campaign, key) for key in KEYS}
         | {"receiver.detector": campaign.receiver.detectors}
         | {f"sweep.{key}": values for key, values in campaign.sweep.items()}
         | {f"metadata.{key}": value for key, value in campaign.metadata.items()}
     )
+    # A plug-in is known by its name, since its file may have moved.
+    return {
+        key: mapped(value, name_of) if key.removeprefix("sweep.") in KINDS else value for key, value in entries.items()
+    }
 
 
 def _as_json(value: Any) -> Any:

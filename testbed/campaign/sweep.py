@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from testbed.campaign.keys import Refusal, value_of, with_values
+from testbed.campaign.references import KINDS, mapped, name_of
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import fold, read_number, shown
 from testbed.campaign.values import Table, plain
@@ -67,7 +68,8 @@ def read_sweep(series: Mapping[str, Sequence[Any]], base: Campaign) -> dict[str,
 
 
 def _as_data(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Lists of tables, such as channel.paths, as JSON would hold them."""
+    """Lists of tables, such as channel.paths, as JSON would hold them; and plug-ins by their names."""
+    values = {key: mapped(value, name_of) if key in KINDS else value for key, value in values.items()}
     return {
         key: [item.model_dump(exclude_none=True) for item in value]
         if isinstance(value, tuple) and any(isinstance(item, Table) for item in value)

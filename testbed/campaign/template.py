@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dsp.catalogue import DETECTORS
 from testbed.campaign.keys import KEYS, TABLES, value_of
 from testbed.campaign.loading import FILE_KEYS, load_campaign
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
@@ -48,7 +49,7 @@ _LINES: dict[str, tuple[str, str | None]] = {
     "impairments.dc_dbc": ("receiver DC, relative to the signal", "-30"),
     "impairments.iq_gain_db": ("receiver IQ imbalance", "0.5"),
     "impairments.iq_phase_deg": ("", "3"),
-    "receiver.detector": ('for OTFS: "mmse", "tf", "dd", "ep", "bound", or a list of them', None),
+    "receiver.detector": (", ".join(f'"{name}"' for name in (*DETECTORS, "FILE.py:NAME")) + ", or a list", None),
     "receiver.feedback": ('"posterior" or "extrinsic"; for "tf" and "dd"', None),
     "receiver.ofdm_llrs": ('"weighted" or "unweighted"', None),
     "receiver.csi": ('"estimated", "pilots", or "perfect" on the loopback', None),

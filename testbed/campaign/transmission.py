@@ -11,7 +11,9 @@ from dsp.arrays import Complex
 from dsp.channel import Profile
 from dsp.frame import Burst, FrameFormat, FrameSpec, build_burst, frame_format
 from dsp.frame.spec import PREAMBLE_SAMPLES, default_pilots_per_symbol
+from dsp.frame.waveforms.precoded import Precoded
 from testbed.campaign.channel_tables import ChannelTable
+from testbed.campaign.references import UnnamedPrecoder, is_reference, name_of
 from testbed.campaign.schema import Campaign, FrameTable
 from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
@@ -24,11 +26,16 @@ _DEFAULT_BURST_SAMPLES = 3_700_000  # at the radio's rate; with one more round, 
 
 def frame_spec(campaign: Campaign) -> FrameSpec:
     """The [frame] table with its defaults worked out."""
-    return _frame_spec(campaign.frame, campaign.seed, campaign.radio.oversampling)
+    waveforms, plugins = campaign.frame.waveforms, campaign._plugins or {}
+    own = (
+        Precoded(name_of(each), plugins.get(each) or UnnamedPrecoder(each, waveforms))
+        for each in filter(is_reference, waveforms)
+    )
+    return _frame_spec(campaign.frame, campaign.seed, campaign.radio.oversampling, tuple(own))
 
 
 @functools.lru_cache(maxsize=64)
-def _frame_spec(frame: FrameTable, seed: int, oversampling: int) -> FrameSpec:
+def _frame_spec(frame: FrameTable, seed: int, oversampling: int, own: tuple[Precoded, ...]) -> FrameSpec:
     air = frame.layout == "air"
     used = frame.used_subcarriers or (2 * (frame.subcarriers * 13 // 32) if air else frame.subcarriers)
     pilots = frame.pilots_per_symbol or default_pilots_per_symbol(frame.symbols, frame.subcarriers, frame.prefix, used)
@@ -37,6 +44,8 @@ def _frame_spec(frame: FrameTable, seed: int, oversampling: int) -> FrameSpec:
     round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
     round_samples *= oversampling
     worked_out: dict[str, Any] = {
+        "waveforms": tuple(map(name_of, frame.waveforms)),
+        "own_waveforms": own,
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
         "gap": gap,

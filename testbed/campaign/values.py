@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from testbed.campaign.references import Reference, read_reference, split_list
 from testbed.campaign.spelling import fold, nearest, read_choice, read_code, read_integer, read_number, read_uri, shown
 
 
@@ -72,9 +73,8 @@ def is_table(annotation: Any) -> bool:
 
 def first_problem(errors: ValidationError) -> tuple[str | None, str]:
     """The key at fault (None for a rule of the whole table), and a cause that can follow "key = value"."""
-    error, *others = errors.errors()
-    if others and error["type"] == "literal_error":  # A list, given where one word would also do.
-        error = others[0]
+    # Of a list that was given where one word would also do, the fault is not that it is no word.
+    error = min(errors.errors(), key=lambda each: each["type"] in ("literal_error", "string_type"))
     causes = {
         "missing": "must be given",
         "too_short": "must not be empty",
@@ -90,8 +90,8 @@ def _read(key: str, value: Any, annotation: Any) -> Any:
     if NoneType in kinds and _means_unset(key, value, str in kinds):
         return None
     if item := item_type(annotation):
-        if isinstance(value, str) and "," in value and choices(item):
-            value = value.split(",")
+        if isinstance(value, str) and choices(item) and len(items := split_list(value)) > 1:
+            value = items
         if isinstance(value, list | tuple):
             return _read_list(key, value, item)
         if all(get_origin(kind) is tuple or kind is NoneType for kind in kinds):
@@ -99,7 +99,7 @@ def _read(key: str, value: Any, annotation: Any) -> Any:
     if is_table(annotation):
         return _read_table(value, annotation)
     if words := choices(annotation):
-        return read_choice(value, words)
+        return read_reference(value, words) if Reference in kinds else read_choice(value, words)
     if float in kinds:
         return read_number(key, value)
     if int in kinds:

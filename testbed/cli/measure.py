@@ -63,7 +63,12 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
 
             with progress("Decoding") as bar:
                 results = decode(
-                    out, skip_damaged=skip_damaged, workers=workers, scheduler=scheduler, progress=bar.update
+                    out,
+                    campaign=running.to_decode(loaded, out),
+                    skip_damaged=skip_damaged,
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=bar.update,
                 )
             with optional("The figure or the report"):
                 if results.rows:
@@ -90,8 +95,8 @@ def transmit(
     as_json: JsonOption = False,
 ) -> None:
     """The sending half of `run`: repeat the burst until stopped."""
-    from testbed.campaign import load_campaign
     from testbed.measure import preflight, sending
+    from testbed.plugins.naming import named
 
     def started(settings: Mapping[str, Any]) -> None:
         if as_json:
@@ -101,7 +106,7 @@ def transmit(
             "Ctrl-C stops it."
         )
 
-    loaded = load_campaign(campaign, overrides or ())
+    loaded = named(campaign or {}, overrides or ())
     if dry_run:
         plan = preflight.dry_run(loaded, receives=False)
         _show_plan(plan | {"captures": 0, "duration_s": duration, "disk_bytes": 0}, as_json)

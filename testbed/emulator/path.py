@@ -47,7 +47,7 @@ class Path:
         self._signal_power = signal_power(campaign)
         self._noise = noise_power(campaign, sample_rate_hz)
         self._converter_noise = 0.0
-        if campaign.channel.ebn0_db != math.inf:
+        if campaign.channel.level_db != math.inf:
             thermal = self._signal_power * 10 ** (_THERMAL_DBC / 10) * sample_rate_hz / campaign.radio.bandwidth_hz
             self._noise, self._converter_noise = max(self._noise, thermal), 10 ** (_CONVERTER_DBFS / 10)
         loudest = 10 ** (_LOUDEST_DBFS / 10) / (self._signal_power + self._noise)

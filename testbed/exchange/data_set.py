@@ -70,7 +70,9 @@ def frames(
     """
     if batch_size is not None and not (isinstance(batch_size, int | np.integer) and batch_size > 0):
         raise InputError(f"batch_size = {batch_size!r} must be a whole number of frames, from 1.")
-    return _DataSet(Job(Store.open(store), overrides, campaign), capture, skip_damaged).batches(batch_size)
+    return _DataSet(Job(Store.open(store), overrides, campaign, runs_plugins=True), capture, skip_damaged).batches(
+        batch_size
+    )
 
 
 def export_cells(
@@ -84,7 +86,7 @@ def export_cells(
     progress: Callable[[int, int], None] | None,
 ) -> None:
     check_destination(path, overwrite)
-    job = Job(store, overrides, campaign)
+    job = Job(store, overrides, campaign, runs_plugins=True)
     data_set = _DataSet(job, capture, skip_damaged)
     grid_bytes = data_set.most_frames * data_set.cells * np.dtype(np.complex64).itemsize
     refuse_too_large(path, f"The cells of up to {data_set.most_frames:,} frames", grid_bytes)

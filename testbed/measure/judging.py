@@ -22,7 +22,9 @@ class FrameJudge:
     def __init__(self, station: Station, condition: Condition, decodes: bool) -> None:
         self._station, self._points, self.decodes = station, condition.points, decodes
         self._form = format_for(condition.campaign)
-        self._receivers = [receivers(point.campaign) for point in condition.points]
+        # A plug-in that is slow, or that fails, must not cost a capture. So it waits for `decode` where it can.
+        stops = condition.campaign.frame_errors is not None
+        self._receivers = [receivers(point.campaign, plugins=stops) for point in condition.points]
         self.tallies = [Tally(self._form, each) for each in self._receivers]
 
     def quality(self, block: Block, rounds: int, index: int, *, counts: bool) -> dict[str, Any]:

@@ -2,20 +2,28 @@
 
 from pathlib import Path
 
-from testbed.campaign import Campaign
-from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
+from testbed.campaign import Campaign, load_campaign
+from testbed.campaign.loading import CampaignSource, references_in
 from testbed.campaign.overrides import Overrides
 from testbed.measure.session import capture, stored_campaign
 from testbed.offline import decoding
 from testbed.offline.frames import Progress
+from testbed.plugins.naming import named
 from testbed.results.rows import Results
 
 
 def campaign_to_run(source: CampaignSource, overrides: Overrides, resumed: str | Path | None = None) -> Campaign:
     """With no source: the campaign of the store that is `resumed`, or else the demonstration."""
-    if source is None and resumed is not None:
-        source = stored_campaign(resumed)
-    return campaign_or_demonstration(source, overrides)
+    return named(source, overrides, stored_campaign(resumed) if source is None and resumed is not None else None)
+
+
+def to_decode(campaign: Campaign, out: str | Path) -> Campaign | None:
+    """For `decode` after a capture: None, which is the store's own campaign, unless that needs this one's plug-ins."""
+    if not references_in(campaign):
+        return None
+    # A radio that was resumed at another address is decoded under the store's.
+    stored = load_campaign(stored_campaign(out)).radio
+    return campaign.model_copy(update={"radio": stored})
 
 
 def run(
@@ -36,4 +44,6 @@ def run(
     """
     campaign = campaign_to_run(campaign, overrides, out if resume else None)
     capture(campaign, out, resume=resume, overwrite=overwrite, sends=transmit, decodes=decode, progress=progress)
-    return decoding.decode(out, workers=workers, progress=progress) if decode else Results([], location=str(out))
+    if not decode:
+        return Results([], location=str(out))
+    return decoding.decode(out, campaign=to_decode(campaign, out), workers=workers, progress=progress)

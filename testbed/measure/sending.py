@@ -10,12 +10,13 @@ from typing import Any
 import calibration
 from captures import write_samples
 from testbed.campaign import Campaign
-from testbed.campaign.loading import CampaignSource, as_campaign
+from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import check, conditions
 from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError
 from testbed.measure.preflight import check_radio, checked_plan
+from testbed.plugins.naming import named
 from testbed.radios import open_radio
 from testbed.radios.from_campaign import radio_settings
 from testbed.radios.protocol import WatchedTransmitter
@@ -35,7 +36,7 @@ def transmit(
     started: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
     """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told what was set."""
-    campaign = as_campaign(campaign, overrides)
+    campaign = named({} if campaign is None else campaign, overrides)
     planned = checked_plan(campaign, receives=False)
     profile = _profile(campaign)
     with open_radio(campaign.radio.uris[0], None) as radio:
@@ -65,7 +66,7 @@ def generate(
 
     On the loopback the channel lies after the transmitter, so only a radio's campaign has its fading in the file.
     """
-    planned = conditions(as_campaign(campaign, overrides))
+    planned = conditions(named({} if campaign is None else campaign, overrides))
     check(planned)
     if swept := [key for key in planned[0].values if key.startswith(("seed", "frame.", "radio.bandwidth", "radio.o"))]:
         raise InputError(f"The sweep of {swept[0]} makes several waveforms. Choose one with --set {swept[0]}=VALUE.")

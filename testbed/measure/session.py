@@ -11,12 +11,14 @@ from captures import CapturesError, DamageError, Store, StoreWriter
 from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
 from testbed.campaign.plan import Condition, first_visit, visits
+from testbed.campaign.references import KINDS
 from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
 from testbed.measure.visit import visit
 from testbed.offline.frames import Progress
+from testbed.plugins.naming import records, refuse_other_precoders, refuse_unnamed
 from testbed.provenance import versions
 from testbed.radios import Radio, open_radio
 from testbed.transceiver.station import Station
@@ -57,6 +59,8 @@ def capture(
         "campaign": to_dict(campaign),
         "versions": versions(),
     }
+    if plugins := records(campaign):
+        metadata["plugins"] = plugins
     if campaign.frame.file:
         metadata["file_sha256"] = hashlib.sha256(framed_waveform(planned[0].campaign).waveform.tobytes()).hexdigest()
 
@@ -66,6 +70,7 @@ def capture(
         if writer:
             _refuse_changes(path, writer.metadata, campaign, metadata)
             metadata = writer.metadata
+            refuse_other_precoders(metadata.get("plugins", ()), campaign, path)
             _read_ledger(path, ledger)
         elif campaign.radio.profile:
             metadata["profile"] = calibration.load_profile(campaign.radio.profile).to_json()
@@ -76,6 +81,9 @@ def capture(
         ]
         if not due:
             return
+        # Only an error-count stop needs a receiver's plug-ins while the radio runs.
+        stops = any(each.campaign.frame_errors for each, _ in due)
+        refuse_unnamed(campaign, KINDS if stops else ["frame.waveforms"])
         warn_of_disk(
             path, estimate(campaign, planned)["disk_bytes"] * len(due) // (len(planned) * campaign.repetitions)
         )

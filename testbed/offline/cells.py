@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import polygamma
 
-from dsp.arrays import Bits, Complex, Integers, Real, phasor, power
+from dsp.arrays import Bits, Complex, Real, phasor, power
 from dsp.constellation import demap
 from dsp.frame import FrameFormat, encode_frames
-from dsp.frame.burst import payloads_of_set
 from dsp.receiver import Observation, ReceiverSettings, receive
 from dsp.receiver.estimators import slepian
 from dsp.receiver.grid import Estimate, Grid
@@ -63,7 +62,7 @@ def _timeline_cells(
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = 10 * np.log10(found.signal / found.noise)
     facts = {
-        "bits": _payloads(burst, found.number, found.payload_set),
+        "bits": burst.in_frames(found.number, found.payload_set),
         "start": found.start,
         "number": found.number,
         "payload_set": found.payload_set,
@@ -80,13 +79,6 @@ def _timeline_cells(
             own, seen = select(facts, frames), demodulated.seen.select(frames)
             parts.append(own | _waveform_cells(form, waveform, seen, settings, own["bits"], gain))
     return parts
-
-
-def _payloads(burst: SentBurst, numbers: Integers, sets: Integers) -> Bits:
-    payloads = burst.payloads[numbers]
-    for other in set(sets.tolist()) - {burst.payload_set or 0}:
-        payloads[sets == other] = payloads_of_set(burst.form, other, numbers[sets == other])
-    return payloads
 
 
 def _waveform_cells(

@@ -73,4 +73,4 @@ class Recording:
 def survey_variant(plan: DecodePlan) -> Variant:
     """The cheapest receiver that still finds the frames and measures their quality."""
     first = plan.variants[0].receivers[0]
-    return Variant((replace(first, detector="mmse", iterations=1),))
+    return Variant((replace(first, detector="mmse", estimator="slepian", iterations=1),))

@@ -58,7 +58,7 @@ def decode(
         source = opened.metadata.get("campaign") if campaign is None else campaign
         if (source is not None or overrides) and (loaded := as_campaign(source, overrides)).frame.file:
             return decode_repetitions(RepetitionJob.of_campaign(opened, loaded, profile), options)
-        return decode_frames(Job(opened, overrides, campaign, profile), options)
+        return decode_frames(Job(opened, overrides, campaign, profile, runs_plugins=True), options)
     if waveform.lower() != "dot11":
         raise InputError(f"--waveform is {waveform!r}. Give dot11 for 802.11a/g/p, or nothing for a campaign's frames.")
     if overrides or campaign is not None or not isinstance(profile, bool):

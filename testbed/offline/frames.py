@@ -3,12 +3,15 @@
 import collections
 import itertools
 import logging
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from captures import Capture, DamageError, DecodingWriter
 from testbed.campaign import to_dict
+from testbed.campaign.references import name_of
 from testbed.errors import InputError
 from testbed.offline.added_noise import survey_levels
 from testbed.offline.block import BlockResult
@@ -18,6 +21,7 @@ from testbed.offline.destination import absolute, destination, fingerprint
 from testbed.offline.job import Job, is_counted
 from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
+from testbed.plugins.naming import records
 from testbed.results.rows import Results, tabulate
 from testbed.workers import on_one_thread, ordered_map
 
@@ -61,8 +65,11 @@ def decode_frames(job: Job, options: Options) -> Results:
     if not count:
         raise InputError(f"{store.location} holds no captures yet.")
     job.added_noise = on_one_thread(lambda: survey_levels(job, count))
-    settings = {"campaign": to_dict(job.campaign), "profile": job.profile}
-    with destination(store, options.out, options.name, "-".join(job.campaign.receiver.detectors), settings) as kept:
+    settings: dict[str, Any] = {"campaign": to_dict(job.campaign), "profile": job.profile}
+    if plugins := records(job.campaign):  # Their hashes are among the settings, so other code makes another decoding.
+        settings["plugins"] = plugins
+    label = re.sub(r"[^a-zA-Z0-9_-]", "x", "-".join(map(name_of, job.campaign.receiver.detectors)).lstrip("_"))[:48]
+    with destination(store, options.out, options.name, label or "x", settings) as kept:
         tables, damaged = Tables(kept.writer), set(range(count))
         counts = Counts(job, tables)
         for pending in _received(job, count, kept.writer, options):

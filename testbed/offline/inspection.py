@@ -11,6 +11,8 @@ from captures import Capture, Store
 from dsp.arrays import Complex, Integers, phasor
 from dsp.frame import frame_format
 from dsp.receiver import Pass, receive
+from dsp.receiver.loop import detectors_for, needs_sent
+from testbed.campaign.references import UnnamedPrecoder, name_of
 from testbed.offline.block import OVERLAP, Span, read_baseband
 from testbed.offline.decode_plan import DecodePlan, Variant
 from testbed.offline.job import Job
@@ -22,6 +24,7 @@ class Inspected:
     """Frames of one waveform. The channel's delay zero is the middle of its delays, unless it is the true one."""
 
     waveform: str
+    detector: str
     starts: Integers  # [frames], in the capture's own samples
     channel: Complex  # [frames, symbols, subcarriers]: the last estimate, received over sent
     first_symbols: Complex  # [frames, data symbols]: the first pass's unbiased estimates
@@ -35,16 +38,18 @@ def inspect_block(
     recording, form = recording_of(store, capture, plan), frame_format(plan.spec)
     baseband = read_baseband(plan, recording, span)
     baseband = baseband.with_noise(variant.added_noise, span.seed) if variant.added_noise else baseband
-    honest = [settings for settings in variant.receivers if settings.detector != "bound"]
-    settings = honest[-1] if honest else replace(variant.receivers[0], detector="ep")
+    honest = [each for each in variant.receivers if not needs_sent(each.detector)]
+    honest = honest or [replace(variant.receivers[0], detector="ep")]
     spec = form.spec
-    for demodulated in baseband.demodulate(settings):
+    for demodulated in baseband.demodulate(honest[0]):
         starts = demodulated.timeline.starts + baseband.start
         owned = (starts >= span.start - OVERLAP) & (starts < span.stop)
         for turn, waveform in enumerate(spec.waveforms):
             frames = np.flatnonzero(owned & (demodulated.timeline.numbers % len(spec.waveforms) == turn))
-            if not len(frames):
+            if not len(frames) or isinstance(getattr(form.waveforms[turn], "precoder", None), UnnamedPrecoder):
                 continue
+            *_, (detector, index) = detectors_for(form, waveform, honest).items()
+            settings = honest[index]
             passes = list(
                 receive(form, waveform, demodulated.seen.select(frames), settings, stop_early=not every_iteration)
             )
@@ -53,6 +58,7 @@ def inspect_block(
                 channel[later.frames], symbols[later.frames] = _channel(later), later.detection.estimates
             yield Inspected(
                 waveform,
+                name_of(detector),
                 np.rint(starts[frames] * recording.ratio).astype(np.int64),
                 channel * np.float32(demodulated.level**0.5 / form.cell_amplitude),
                 passes[0].detection.estimates,
@@ -62,7 +68,7 @@ def inspect_block(
 
 def estimated_channels(store: Store, capture: Capture) -> dict[str, NDArray[Any]]:
     """Every found frame's channel, by the store's own receiver, in the order of arrival."""
-    job = Job(store)
+    job = Job(store, runs_plugins=True)
     plan = job.plan(capture)
     spec, form = plan.spec, frame_format(plan.spec)
     spans = job.spans(capture, plan)

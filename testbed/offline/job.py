@@ -1,5 +1,6 @@
 """What decoding a store means: its campaign with the user's changes, and each capture's plan and blocks."""
 
+import dataclasses
 import itertools
 import logging
 import math
@@ -19,6 +20,7 @@ from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.errors import InputError
 from testbed.offline.block import Span
 from testbed.offline.decode_plan import DecodePlan, Variant
+from testbed.plugins.naming import named, refuse_other_precoders, without_unnamed
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +40,10 @@ def is_counted(capture: Capture) -> bool:
 
 
 class Job:
-    """`profile` is a calibration profile's file, True for the one in the store, or False for none."""
+    """`profile` is a calibration profile's file, True for the one in the store, or False for none.
+
+    Only with `runs_plugins` does it run those that `campaign` or `overrides` name, which must be the user's own.
+    """
 
     def __init__(
         self,
@@ -46,6 +51,8 @@ class Job:
         overrides: Overrides = (),
         campaign: CampaignSource = None,
         profile: str | Path | bool = True,
+        *,
+        runs_plugins: bool = False,
     ) -> None:
         self.store, stored = store, store.metadata.get("campaign")
         self.measured = store.metadata.get("kind") == "campaign"
@@ -54,7 +61,10 @@ class Job:
                 f"{store.location} does not say what was sent. Give the campaign file with --campaign, "
                 "the waveform with --against, or --waveform dot11 for a Wi-Fi recording."
             )
-        self.campaign = as_campaign(stored if campaign is None else campaign, overrides)
+        if runs_plugins:
+            self.campaign = without_unnamed(named(campaign, overrides, stored or {}))
+        else:
+            self.campaign = as_campaign(stored if campaign is None else campaign, overrides)
         if self.campaign.frame.file:
             raise InputError(f"{store.location} holds frame.file, not our frames. Export it with --what aligned.")
         self.conditions = conditions(self.campaign)
@@ -63,6 +73,7 @@ class Job:
         else:
             self.campaign = _without_radio_sweeps(self.campaign, self.conditions)
             self.conditions = conditions(self.campaign)
+        refuse_other_precoders(store.metadata.get("plugins", ()), self.campaign, store.location)
         for condition in self.conditions:
             for point in condition.points:
                 check_receiver(point.campaign, format_for(point.campaign))
@@ -86,9 +97,11 @@ class Job:
     def plan(self, capture: Capture) -> DecodePlan:
         condition = self.condition(capture)
         radio = condition.campaign.radio
-        spec = (
-            self._sent_spec(capture.metadata["sent"]) if is_measured(capture) else format_for(condition.campaign).spec
-        )
+        spec = format_for(condition.campaign).spec
+        if is_measured(capture):
+            spec = frame_format(
+                dataclasses.replace(self._sent_spec(capture.metadata["sent"]), own_waveforms=spec.own_waveforms)
+            ).spec
         needed_hz = radio.bandwidth_hz * max(0.85, spec.used_subcarriers / spec.subcarriers)
         if not needed_hz * (1 - 1e-5) <= capture.sample_rate_hz <= _HIGHEST_RATIO * radio.bandwidth_hz:
             raise InputError(
@@ -125,7 +138,7 @@ class Job:
         if name not in self._specs:
             self._specs = dict(list(self._specs.items())[-7:])  # Most captures have a record of their own.
             fields = self.store.sent(name)[1]["frame"]
-            self._specs[name] = frame_format(FrameSpec(**(fields | {"waveforms": tuple(fields["waveforms"])}))).spec
+            self._specs[name] = FrameSpec(**(fields | {"waveforms": tuple(fields["waveforms"])}))
         return self._specs[name]
 
 

@@ -55,7 +55,7 @@ def sets_of_payloads(form: FrameFormat, numbers: Integers, decoded: Bits) -> Int
 
 def _decoded(form: FrameFormat, demodulated: DemodulatedFrames, frames: Integers, settings: ReceiverSettings) -> Bits:
     """After one pass of a receiver that is told nothing."""
-    settings = replace(settings, iterations=1, detector="mmse" if settings.detector == "bound" else settings.detector)
+    settings = replace(settings, iterations=1, detector="mmse", estimator="slepian")
     turns = demodulated.timeline.numbers[frames] % len(form.spec.waveforms)
     payloads = np.zeros((len(frames), form.payload_bits), np.uint8)
     for turn in np.unique(turns):

@@ -8,7 +8,6 @@ import numpy as np
 
 from dsp.arrays import Bits, Complex, Integers, Real, power
 from dsp.frame import FrameFormat, encode_frames
-from dsp.frame.burst import payloads_of_set
 from dsp.receiver import Observation, Pass, ReceiverSettings, receive
 from dsp.receiver.frontend import signal_by_frame
 from dsp.receiver.loop import detectors_for, needs_sent
@@ -47,7 +46,7 @@ def score(
     found.gain_steps_db[:] = demodulated.gain_steps_db
     known = burst.payload_set
     found.payload_set[:] = identify_sets(form, demodulated, receivers[0]) if known is None else known
-    sent = _sent_in_frames(burst, timeline.numbers, found.payload_set)
+    sent = Sent(form, burst.in_frames(timeline.numbers, found.payload_set))
     for turn, waveform in enumerate(form.spec.waveforms):
         frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
         if len(frames):
@@ -58,13 +57,6 @@ def score(
     if seen.struck is not None:  # An interferer's energy is not the signal's.
         found.struck[:], found.signal[seen.struck] = seen.struck, found.signal[~seen.struck].mean()
     return found
-
-
-def _sent_in_frames(burst: SentBurst, numbers: Integers, sets: Integers) -> Sent:
-    payloads = burst.payloads[numbers]
-    for other in set(sets.tolist()) - {burst.payload_set or 0}:
-        payloads[sets == other] = payloads_of_set(burst.form, other, numbers[sets == other])
-    return Sent(burst.form, payloads)
 
 
 def count_errors(

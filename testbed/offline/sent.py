@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures import Capture, Store
-from dsp.arrays import Bits
+from dsp.arrays import Bits, Integers
 from dsp.frame import FrameFormat, FrameSpec, frame_format
 from dsp.frame.burst import payloads_of_set
 from testbed.campaign import Campaign
@@ -25,6 +25,13 @@ class SentBurst:
     payloads: Bits
     payload_set: int | None
 
+    def in_frames(self, numbers: Integers, sets: Integers) -> Bits:
+        """The payloads of frames with these numbers in their bursts, each from its own set."""
+        payloads = self.payloads[numbers]
+        for other in set(sets.tolist()) - {self.payload_set or 0}:
+            payloads[sets == other] = payloads_of_set(self.form, other, numbers[sets == other])
+        return payloads
+
 
 def sent_record(campaign: Campaign, payload_set: int) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
     """The arrays and the metadata for a store. Only set 0 is kept with its samples, which would double the store."""
@@ -33,7 +40,9 @@ def sent_record(campaign: Campaign, payload_set: int) -> tuple[dict[str, NDArray
         framed = framed_waveform(campaign)
         return {"waveform": burst_samples(campaign), "file": framed.waveform}, metadata | {"gap": framed.gap}
     burst = burst_for(campaign, payload_set)
-    metadata = {"frame": dataclasses.asdict(burst.format.spec)} | metadata
+    fields = dataclasses.asdict(dataclasses.replace(burst.format.spec, own_waveforms=()))
+    del fields["own_waveforms"]
+    metadata = {"frame": fields} | metadata
     if not burst.payload_set:
         return {"waveform": burst.samples, "bits": burst.payloads}, metadata
     about = {"payload_set": burst.payload_set, "payload_bits": burst.format.payload_bits}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS
 from testbed.reporting.formatting import setting, settings
 from testbed.results.rows import Row
 
@@ -17,7 +18,7 @@ _USED_BY = {
     "receiver.feedback": ("tf", "dd"),
     "receiver.sphere_group": ("tf", "dd"),
     "receiver.dd_taps": ("dd",),
-    "receiver.rx_window": ("mmse", "tf", "dd", "ep", "bound"),
+    "receiver.rx_window": tuple(DETECTORS),
 }
 _LONGEST_VALUE = 24
 _NOISELESS_DB = 80  # With no noise set, more than this is only rounding.
@@ -114,8 +115,9 @@ def _nicknames(key: str, values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _fixed(row: Row, key: str | None) -> dict[str, Any]:
+    detector, is_plugin = row["detector"], row["detector"] not in DETECTORS | OFDM_DETECTORS  # It may use any key.
     return {
         name: value
         for name, value in row["point"].items()
-        if name not in (key, *_NAMED_BY_DETECTOR) and row["detector"] in _USED_BY.get(name, (row["detector"],))
+        if name not in (key, *_NAMED_BY_DETECTOR) and (is_plugin or detector in _USED_BY.get(name, (detector,)))
     }

@@ -11,6 +11,7 @@ from dsp.receiver import ReceiverSettings
 from dsp.receiver.loop import detectors_for
 from dsp.receiver.synchronisation.schedule import Schedule, Status
 from testbed.campaign.caveats import Caveat
+from testbed.campaign.references import name_of
 from testbed.results.evidence import Evidence
 from testbed.results.frames import FrameResults
 
@@ -78,7 +79,7 @@ class Tally:
 
     def curves(self) -> list[Curve]:
         return [
-            Curve(waveform, detector, step + 1, (turn, index, step))
+            Curve(waveform, name_of(detector), step + 1, (turn, index, step))
             for turn, waveform in enumerate(self.form.spec.waveforms)
             for detector, index in detectors_for(self.form, waveform, self.receivers).items()
             for step in range(self.receivers[index].iterations)

@@ -7,12 +7,13 @@ import numpy as np
 
 from testbed.campaign import Campaign, Point
 from testbed.campaign.keys import with_values
-from testbed.campaign.loading import CampaignSource, campaign_or_demonstration
+from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import Condition, check, conditions, describe, first_visit, payload_set, receivers
 from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
+from testbed.plugins.naming import named
 from testbed.results.rows import Results, tabulate
 from testbed.results.tally import Tally
 from testbed.simulation.models import CellOutcome, Receivers, SampleOutcome, simulate_cells, simulate_samples
@@ -42,7 +43,7 @@ def simulate(
     progress: Progress | None = None,
 ) -> Results:
     """Error rates of a campaign (None: the demonstration) in simulation, whatever radio it names."""
-    campaign = _noise_on_the_link(campaign_or_demonstration(campaign, overrides))
+    campaign = _noise_on_the_link(named(campaign, overrides))
     if campaign.frame.file:
         raise InputError("frame.file has no bits whose errors could be counted. `otfs run` sends it on the loopback.")
     planned = conditions(campaign)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import erfc, logsumexp, softmax
 
 from dsp.arrays import complex_noise
-from dsp.constellation import constellation, demap, map_bits, soft_symbols
+from dsp.constellation import demap, map_bits, parse_modulation, soft_symbols
 
 # IEEE 802.11's tables: an axis's labels from the lowest amplitude to the highest, and the power before scaling.
 TABLES = {
@@ -43,15 +43,15 @@ def brute_force(name, estimates, precision, priors, combine):
 
 def test_the_map_is_the_standards(name):
     labels, points = standard(name)
-    np.testing.assert_allclose(map_bits(constellation(name), labels.reshape(1, -1))[0], points, atol=1e-6)
-    np.testing.assert_allclose(constellation(name).points, points, atol=1e-6)
+    np.testing.assert_allclose(map_bits(parse_modulation(name), labels.reshape(1, -1))[0], points, atol=1e-6)
+    np.testing.assert_allclose(parse_modulation(name).points, points, atol=1e-6)
 
 
 @pytest.mark.parametrize("max_log", [False, True])
 @pytest.mark.parametrize("prior_scale", [None, 3, 300])
 @pytest.mark.parametrize("shape", [(), (3, 1), (37,), (3, 37)])
 def test_demap_equals_brute_force(name, max_log, prior_scale, shape):
-    c, rng = constellation(name), np.random.default_rng(1)
+    c, rng = parse_modulation(name), np.random.default_rng(1)
     estimates, precision = complex_noise(rng, (3, 37)), 10 ** rng.uniform(-1, 2, shape)
     priors = (prior_scale or 0) * rng.normal(size=(3, 37 * c.bits_per_symbol))
     llrs = demap(c, estimates, precision, priors if prior_scale else None, max_log=max_log)
@@ -61,7 +61,7 @@ def test_demap_equals_brute_force(name, max_log, prior_scale, shape):
 
 
 def test_certain_priors_leave_an_exact_extrinsic(name):
-    c, rng = constellation(name), np.random.default_rng(2)
+    c, rng = parse_modulation(name), np.random.default_rng(2)
     estimates, priors = complex_noise(rng, (2, 50)), rng.choice([-1e30, 1e30], (2, 50 * c.bits_per_symbol))
     np.testing.assert_allclose(
         demap(c, estimates, 5, priors), brute_force(name, estimates, 5, priors, np.max), atol=5e-4
@@ -70,7 +70,7 @@ def test_certain_priors_leave_an_exact_extrinsic(name):
 
 @pytest.mark.parametrize("precision", [1e6, 1e12, 1e30, 1e300, np.inf])
 def test_huge_precision_gives_finite_llrs_and_the_sent_symbols(name, precision):
-    c, (labels, points) = constellation(name), standard(name)
+    c, (labels, points) = parse_modulation(name), standard(name)
     llrs = demap(c, points[None], precision)
     assert np.isfinite(llrs).all()
     assert np.array_equal(llrs[0] < 0, labels.ravel())
@@ -80,7 +80,7 @@ def test_huge_precision_gives_finite_llrs_and_the_sent_symbols(name, precision):
 
 
 def test_no_precision_or_nan_says_nothing(name):
-    llrs = demap(constellation(name), np.array([[0.3 - 1j, complex(np.nan, np.nan), 1 + 1j]]), [0, 5, np.nan])
+    llrs = demap(parse_modulation(name), np.array([[0.3 - 1j, complex(np.nan, np.nan), 1 + 1j]]), [0, 5, np.nan])
     np.testing.assert_allclose(llrs, 0, atol=1e-6)
 
 
@@ -89,7 +89,7 @@ def test_soft_symbols_equal_brute_force(name, scale):
     labels, points = standard(name)
     llrs = scale * np.random.default_rng(3).normal(size=(3, 37 * labels.shape[1]))
     chances = softmax(log_priors(labels, llrs).sum(axis=-1), axis=-1)
-    mean, variance = soft_symbols(constellation(name), llrs)
+    mean, variance = soft_symbols(parse_modulation(name), llrs)
     np.testing.assert_allclose(mean, chances @ points, atol=1e-5)
     spread = np.sum(chances * abs(points - (chances @ points)[..., None]) ** 2, axis=-1)
     np.testing.assert_allclose(variance, spread, rtol=1e-4, atol=1e-25)
@@ -106,7 +106,7 @@ TERMS = {
 
 @pytest.mark.parametrize("fading", [False, True], ids=["awgn", "rayleigh"])
 def test_uncoded_error_rate_meets_the_closed_form(name, fading):
-    c, rng = constellation(name), np.random.default_rng(4)
+    c, rng = parse_modulation(name), np.random.default_rng(4)
     snr = 2 * TABLES[name][1]
     bits = rng.integers(0, 2, (10, 30_000 * c.bits_per_symbol), np.uint8)
     gains = complex_noise(rng, (10, 30_000)) if fading else 1
@@ -118,10 +118,10 @@ def test_uncoded_error_rate_meets_the_closed_form(name, fading):
 
 
 def test_bad_input_is_refused(name):
-    c = constellation(name)
+    c = parse_modulation(name)
     with pytest.raises(ValueError, match="does not fit"):
         demap(c, np.zeros((2, 5), complex), np.ones(2))
     with pytest.raises(ValueError, match="priors must have"):
         demap(c, np.zeros((2, 5), complex), 1, np.zeros((2, 7)))
     with pytest.raises(ValueError, match=name):
-        constellation("8psk")
+        parse_modulation("8psk")

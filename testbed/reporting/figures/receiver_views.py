@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, power
+from dsp.catalogue import DETECTORS
 from testbed.reporting.figures.canvas import COLOURS, panels, paper_style
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart
@@ -11,17 +12,16 @@ from testbed.reporting.inputs.example import Example
 
 _MOST_SYMBOLS = 3000
 _MOST_CELLS = 128  # along either axis of a map
-_CANCELLING = ("tf", "dd", "ep")
 _KAISER_BETA = 3.5  # keeps sidelobes below the delay-Doppler map's range
 
 
 @paper_style()
 def constellation_chart(example: Example) -> Chart:
     frames, table = example.frames, example.point.campaign.receiver
-    detector = ["ep", *(name for name in table.detectors if name != "bound")][-1]
+    detector = frames.detector
     stages = {"Equalised": frames.last_symbols}
     caption = "after the last iteration."
-    if frames.waveform != "ofdm" and detector in _CANCELLING and table.iterations > 1:
+    if detector in DETECTORS and DETECTORS[detector].iterative and table.iterations > 1:
         stages = {"Before cancellation": frames.first_symbols, "After cancellation": frames.last_symbols}
         caption = f'in the first and the last of {table.iterations} iterations of "{detector}".'
     size = frames.first_symbols.size

@@ -66,8 +66,9 @@ def inspect_example(source: Source, point: Point) -> Example | None:
     span = next((each for each in spans if each.stop > start + 4 * plan.spec.slot_samples), spans[-1])
     variant = plan.variants[[own.index for own in condition.points].index(point.index)]
     parts = on_one_thread(lambda: list(inspect_block(store, capture, plan, span, variant, every_iteration=True)))
-    chosen = max(parts, key=lambda part: (part.waveform != "ofdm", len(part.starts)), default=None)
-    return Example(capture, point, frame_format(plan.spec), chosen) if chosen else None
+    form = frame_format(plan.spec)
+    chosen = max(parts, key=lambda part: (form.layouts[part.waveform].precoder.spreads, len(part.starts)), default=None)
+    return Example(capture, point, form, chosen) if chosen else None
 
 
 def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tuple[Capture, float] | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from testbed.campaign import Campaign, load_campaign, to_dict
 from testbed.campaign.keys import with_values
+from testbed.campaign.loading import references_in
 from testbed.offline.frames import Progress
 from testbed.reporting.curves import GAIN_KEYS, LEVEL_KEYS, Curve, curves_of
 from testbed.reporting.inputs.sources import Source
@@ -17,6 +18,9 @@ def simulated_curves(source: Source, workers: int | None, progress: Progress | N
     campaign = source.campaign and source.curves and _at_its_levels(source.campaign, source.curves)
     if not campaign:
         source.warn(f"{source.given.location} has no frames with a known Eb/N0, so nothing is simulated for it.")
+        return []
+    if plugins := references_in(campaign):  # They came from the store, so they must not reach `simulate`.
+        source.warn(f"A report runs no plug-in, so nothing is simulated for {plugins[0][1]}. Use `otfs simulate`.")
         return []
     simulated = curves_of(simulate(campaign, workers=workers, progress=progress).rows)
     return [

@@ -1,9 +1,11 @@
 """The second section: the receiver's and the samples' figures that explain one source's error rates."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from captures import DamageError
+from testbed.campaign.loading import references_in
+from testbed.campaign.references import UnnamedPlugin, name_of
 from testbed.campaign.transmission import burst_for
 from testbed.reporting.figures.history import history_chart
 from testbed.reporting.figures.iterations import iteration_chart
@@ -27,11 +29,17 @@ def diagnostics_section(source: Source, gains: Sequence[Comparison], *, samples:
             example = inspect_example(source, point)
     if example:
         section.charts += [constellation_chart(example), *channel_charts(example)]
+    if source.campaign and (plugins := [name_of(each) for _, each in references_in(source.campaign)]):
+        section.notes.append(
+            f"A report runs no plug-in. The error rates are those of {', '.join(plugins)} where a curve says so, but "
+            "the constellation and the channel here come from the built-in receiver and waveforms."
+        )
     if samples:
         with _unless_damaged(source):
             _add_spectra(section, source, example)
         if point and not point.campaign.frame.file and (source.curves or source.is_measured):
-            section.charts.append(peak_chart(burst_for(point.campaign)))
+            with suppress(UnnamedPlugin):
+                section.charts.append(peak_chart(burst_for(point.campaign)))
     with _unless_damaged(source):
         if history := read_history(source, MOST_ROWS):
             section.charts += [history_chart(source, history)] if len(history.columns["capture"]) > 1 else []

@@ -15,6 +15,7 @@ from tests.campaigns import counts
 
 pytestmark = pytest.mark.isolated
 
+EXAMPLES = Path(__file__).parents[3] / "examples" / "plugins"
 KEYS = {"frames": 256, "frame.burst_frames": 8, "channel.ebn0_db": 6, "impairments.adc_bits": 12}
 
 
@@ -73,6 +74,13 @@ def test_a_cluster_gives_the_single_process_counts_even_when_a_worker_is_killed(
     address, workers = cluster
     assert testbed.decode(bucket, scheduler=address, out=tmp_path / "results").rows == original.rows
     assert counts(testbed.simulate({}, KEYS, scheduler=address).rows) == counts(testbed.simulate({}, KEYS).rows)
+
+    def matched_filter(link):  # It has no file that a worker could import.
+        return link.adjoint(link.y) / abs(link.y).var(axis=1, keepdims=True), 1
+
+    keys = {"receiver.detector": matched_filter, "receiver.estimator": f"{EXAMPLES}/smoothing.py:estimate"}
+    theirs = testbed.decode(original.location, keys, scheduler=address).rows
+    assert theirs == testbed.decode(original.location, keys, workers=1).rows
 
     def kill_one(done, *_):
         if done >= 4:
