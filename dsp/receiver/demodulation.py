@@ -23,6 +23,7 @@ class Timeline:
     stretch: float  # received samples for each one sent
     window_offset: float  # where FFT windows begin, from the end of the prefix
     doppler_offset: float = 0.0  # cycles a sample from `cfo` to the middle of the channel's Doppler shifts
+    stray_power: float | None = None  # the share of the preambles far beyond the delay bound, if they can show it
 
     def sampled_starts(self, form: FrameFormat) -> Real:
         """Where some of the frames' symbols begin: enough to show how they fall between the samples."""

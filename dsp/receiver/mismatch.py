@@ -27,6 +27,8 @@ from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, r
 _FALSE_ALARM = 1e-4
 _ALLOWANCE = 2  # times the interference that the channel is expected to cause, for the error of that figure
 _DELAY_ERROR = 0.2  # samples, of a path's measured delay
+_FAR_DELAY = 4  # samples beyond the bound, from which on a preamble shows a path as a stray one
+_FEW_FRAMES = 16  # enough to see the noise in
 _SPECKLE = 3  # times its mean: pilots that interfere with each other make the residual's spectrum this uneven
 
 
@@ -53,7 +55,8 @@ def find_mismatch(
         expected, beyond_prefix = _interference(form, seen.scattering, timeline)
     pilots = _Pilots()
     if seen.channel is None:
-        pilots, beyond_prefix = _examine_pilots(form, numbers, seen, settings.bounds), min(beyond_prefix, residue)
+        pilots = _examine_pilots(form, numbers, seen, settings.bounds, timeline.stray_power if timeline else None)
+        beyond_prefix = min(beyond_prefix, residue)
     outside = min(pilots.outside, residue)
     if outside > residue / 3:  # Its sidelobes, and the interference that it causes, look like distortion.
         outside = max(outside, residue - expected)
@@ -80,9 +83,13 @@ class _Pilots(NamedTuple):
     beyond_doppler: bool = False
 
 
-def _examine_pilots(form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds) -> _Pilots:
+def _examine_pilots(
+    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, stray: float | None
+) -> _Pilots:
     layout, frames = sounding_frames(form, numbers)
-    own = seen.select(frames if seen.struck is None else frames[~seen.struck[frames]])
+    frames = frames if seen.struck is None else frames[~seen.struck[frames]]
+    is_clean = seen.distortion * seen.signal < np.median(seen.noise) / 8
+    own = seen.select(frames[:: -(-len(frames) // _FEW_FRAMES)] if is_clean else frames)
     model = pilot_model(form, layout, bounds, searched=True)
     error = float(estimate_from_pilots(form, layout, own.select(slice(1)), bounds).error[0])
     left = residual(model.measure(clean_pilots(form, layout, own, bounds)), model.loud())
@@ -90,9 +97,9 @@ def _examine_pilots(form: FrameFormat, numbers: Integers, seen: Observation, bou
     level = float(power(left).sum()) / dimensions
     # Twice the chance in the residual, for that in the noise's own estimate.
     most_noise = level * (1 + 2 * SIGMAS / math.sqrt(dimensions)) + 1 / HIGHEST_SNR
-    if seen.distortion * seen.signal < np.median(seen.noise) / 8:
+    if is_clean:
         return _Pilots(error, most_noise)
-    share, where = _outside_bounds(model, left, bounds)
+    share, where = _outside_bounds(model, left, bounds, None if stray is None else stray * seen.signal / level)
     return _Pilots(error, most_noise, share * level, *where)
 
 
@@ -124,8 +131,13 @@ def _peaks(delays: Real, profile: Real) -> tuple[Real, Real]:
     return np.add.reduceat(profile * delays, firsts) / (powers + 1e-300), powers
 
 
-def _outside_bounds(model: PilotModel, left: Complex, bounds: Bounds) -> tuple[float, tuple[bool, bool]]:
-    """The share of a residual that paths outside the bounds make, and whether their [delay, Doppler] is."""
+def _outside_bounds(
+    model: PilotModel, left: Complex, bounds: Bounds, stray: float | None
+) -> tuple[float, tuple[bool, bool]]:
+    """The share of a residual that paths outside the bounds make, and whether their [delay, Doppler] is.
+
+    `stray` is the power that the preambles show far beyond the delay bound, over that of the residual.
+    """
     space, size = channel_subspace(model.form, bounds, HIGHEST_SNR), model.form.spec.subcarriers
     dopplers, visible = _plane(model)
     # How far each point lies from the bounds' middle, in units of the bounds: [delay or Doppler, dopplers, delays].
@@ -143,10 +155,17 @@ def _outside_bounds(model: PilotModel, left: Complex, bounds: Bounds) -> tuple[f
     floor = min(float(np.quantile(spectrum, 0.25)) / quartile, 1)
     if spectrum.max() < max(_SPECKLE, highest) * floor:
         return 0.0, (False, False)
-    # Pilots on a lattice cannot tell a path from its aliases. The one nearest to the bounds is the likeliest.
-    candidates = distances[:, tried][:, spectrum - floor > 0.7 * (spectrum.max() - floor)]
+    share = max(1 - floor, (spectrum.max() - floor) / dimensions)
+    # Pilots on a lattice cannot tell a path from its aliases. Of those that the preambles allow, the one nearest to the
+    # bounds is the likeliest.
+    far = np.broadcast_to(np.abs(delays) > space.delay_width / 2 + _FAR_DELAY, tried.shape)[tried]
+    if stray is not None and stray < share / 4:
+        spectrum = np.where(far, floor, spectrum)
+    elif stray is not None and stray > share / 2:
+        spectrum = np.where(distances[0][tried] > 1, spectrum, floor)
+    candidates = distances[:, tried][:, spectrum - floor >= 0.7 * (spectrum.max() - floor)]
     nearest = candidates[:, candidates.max(axis=0).argmin()]
-    return max(1 - floor, (spectrum.max() - floor) / dimensions), (bool(nearest[0] > 1), bool(nearest[1] > 1))
+    return share, (bool(nearest[0] > 1), bool(nearest[1] > 1))
 
 
 @functools.lru_cache(maxsize=8)

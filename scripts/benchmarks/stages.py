@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from types import FrameType
 
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS
+
 # The innermost module on the stack that is named here takes the sample.
 _STAGES = {
     "captures.store.reader": "reading and verifying",
@@ -12,9 +14,12 @@ _STAGES = {
     "dsp.sync.detect": "finding preambles",
     "dsp.receiver.synchronisation.identity": "timing and offsets",
     "dsp.receiver.synchronisation.timeline": "timing and offsets",
+    "dsp.receiver.synchronisation.gain": "timing and offsets",
+    "dsp.receiver.demodulation": "demodulation and noise",
     "dsp.receiver.frontend": "demodulation and noise",
+    "dsp.receiver.mismatch": "demodulation and noise",
     "dsp.receiver.estimators.slepian": "channel estimation",
-    "dsp.receiver.detectors": "detection",
+    **{entry.home.partition(":")[0]: "detection" for entry in (DETECTORS | OFDM_DETECTORS).values()},
     "dsp.coding.bcjr": "BCJR",
     "dsp.receiver.loop": "whitening, interleaving, CRC",
 }

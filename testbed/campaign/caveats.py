@@ -34,11 +34,15 @@ def wording(text: str) -> str:
 
 
 def distinct(texts: Iterable[str]) -> list[str]:
-    """The first text of each wording."""
+    """Of the texts with one wording, that with the largest numbers, which is the worst case."""
     groups: dict[str, list[str]] = {}
     for text in dict.fromkeys(texts):
         groups.setdefault(wording(text), []).append(text)
-    return [first + _VARIES * bool(others) for first, *others in groups.values()]
+    return [max(group, key=_numbers) + _VARIES * (len(group) > 1) for group in groups.values()]
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(found[0].replace(",", "")) for found in _NUMBER.finditer(text)]
 
 
 def keys_named(texts: Iterable[str]) -> list[str]:

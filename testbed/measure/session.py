@@ -156,8 +156,10 @@ def _refuse_changes(path: Path, stored: dict[str, Any], campaign: Campaign, want
     if not changes and stored.get("file_sha256") != wanted.get("file_sha256"):
         changes.append(f"the waveform in {campaign.frame.file} has changed")
     if changes:
+        only_receiver = all(change.removeprefix("sweep.").startswith("receiver.") for change in changes)
         raise InputError(
             f"{path} was begun with another campaign: {'; '.join(changes)}. Undo that, or choose a new store."
+            + " To try another receiver on its captures, use `otfs decode` with --set." * only_receiver
         )
 
 

@@ -11,6 +11,7 @@ from testbed.offline.job import Job
 from testbed.offline.repetition_job import RepetitionJob
 from testbed.offline.repetitions import decode_repetitions
 from testbed.offline.wifi import decode_wifi
+from testbed.plugins import PluginError
 from testbed.results.rows import Results
 
 
@@ -58,7 +59,11 @@ def decode(
         source = opened.metadata.get("campaign") if campaign is None else campaign
         if (source is not None or overrides) and (loaded := as_campaign(source, overrides)).frame.file:
             return decode_repetitions(RepetitionJob.of_campaign(opened, loaded, profile), options)
-        return decode_frames(Job(opened, overrides, campaign, profile, runs_plugins=True), options)
+        try:
+            return decode_frames(Job(opened, overrides, campaign, profile, runs_plugins=True), options)
+        except PluginError as error:
+            error.add_note(f"The captures in {opened.location} are whole. Mend the plug-in, then run `otfs decode`.")
+            raise
     if waveform.lower() != "dot11":
         raise InputError(f"--waveform is {waveform!r}. Give dot11 for 802.11a/g/p, or nothing for a campaign's frames.")
     if overrides or campaign is not None or not isinstance(profile, bool):

@@ -10,7 +10,7 @@ import traceback
 import types
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from importlib import import_module, invalidate_caches
 from importlib.metadata import entry_points
@@ -92,7 +92,8 @@ def load(kind: str, reference: str, given: Any = None) -> Code:
 def blamed(title: str, what: str = "failed") -> Iterator[None]:
     """Turn an exception into a message that names the plug-in, with the traceback of its own code."""
     try:
-        yield
+        with redirect_stdout(sys.stderr):  # What it prints must not get into a command's JSON.
+            yield
     except (OtfsError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
@@ -182,7 +183,7 @@ def _usable(kind: str, title: str, found: Any) -> Any:
     if kind == "precoder" and not all(callable(getattr(found, name, None)) for name in ("spread", "despread")):
         raise InputError(f"{title} must be a class or an object with the methods spread and despread.")
     if kind in ("detector", "estimator") and not callable(found):
-        raise InputError(f"{title} must be a function, and is a {type(found).__name__}.")
+        raise InputError(f"{title} must be a function, and its type is {type(found).__name__}.")
     return found
 
 

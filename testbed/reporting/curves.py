@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dsp.catalogue import DETECTORS, OFDM_DETECTORS
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS, WAVEFORMS
 from testbed.reporting.formatting import setting, settings
 from testbed.results.rows import Row
 
@@ -69,6 +69,11 @@ class Curve:
         return math.inf if row["ebn0_db"] == math.inf and measured > _NOISELESS_DB else measured
 
 
+def waveform_label(name: str) -> str:
+    """The built-in names are abbreviations. A plug-in keeps its own spelling."""
+    return name.upper() if name in WAVEFORMS else name
+
+
 def swept_key(rows: Sequence[Row]) -> str | None:
     """A level if one varies; else a key of the link before one of the receiver, numbers before text, the longest."""
     values = _swept_values(rows)
@@ -94,7 +99,7 @@ def curves_of(rows: Sequence[Row], source: str = "") -> list[Curve]:
     for own in (list(group.values()) for group in groups.values()):
         varied = ((name, value) for name, value in _fixed(own[0], key).items() if name in nicknames)
         fixed = settings({name: nicknames[name].get(repr(value), value) for name, value in varied})
-        parts = (f"{own[0]['waveform'].upper()} {own[0]['detector']}", fixed, source)
+        parts = (f"{waveform_label(own[0]['waveform'])} {own[0]['detector']}", fixed, source)
         curves.append(Curve(", ".join(filter(None, parts)), own, key, nicknames=nicknames.get(key or "", {})))
     return curves
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.catalogue import OFDM_DETECTORS
 from testbed.campaign.caveats import keys_named
-from testbed.reporting.curves import Curve, curves_of
+from testbed.reporting.curves import Curve, curves_of, waveform_label
 from testbed.reporting.formatting import rate
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
 from testbed.results.rows import Results, Row, warnings_of
@@ -52,7 +53,7 @@ class Comparison:
 
     def shortfall(self) -> str:
         """Why there is no gain."""
-        named = ((self.curve, self.curve.rows[0]["waveform"].upper()), (self.baseline, "OFDM"))
+        named = ((self.curve, waveform_label(self.curve.rows[0]["waveform"])), (self.baseline, "OFDM"))
         causes = {name: _miss(curve, self.target_ber) for curve, name in named if self.needs_db(curve) is None}
         if len(causes) > 1 and len(set(causes.values())) == 1:
             return f"each {causes['OFDM']}"
@@ -89,7 +90,8 @@ class Comparison:
 
 def gain_sentences(results: Results) -> list[str]:
     """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
-    found = list(pairs(curves_of(results.rows)))
+    # Gains over the built-in baselines come first.
+    found = sorted(pairs(curves_of(results.rows)), key=lambda pair: pair[1].rows[0]["detector"] not in OFDM_DETECTORS)
     sentences = [compare(results, *pair).sentence() for pair in found[:_MOST_SENTENCES]]
     return sentences + [f"{len(found) - _MOST_SENTENCES} more gains are not shown."] * (len(found) > _MOST_SENTENCES)
 

@@ -1,6 +1,5 @@
 """What a point's samples say against trusting its result, and the warnings that follow."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,8 +36,11 @@ class Evidence:
         self._mismatch += np.nan_to_num(mismatch).sum(axis=0)
 
     def caveats(self, spec: FrameSpec, settings: ReceiverSettings) -> Iterator[Caveat]:
-        for ratio, (finding, advice) in zip(self._mismatch / max(self._frames, 1), _texts(spec, settings), strict=True):
-            if (loss_db := 10 * math.log10(1 + ratio)) >= WARNING_LOSS_DB:
+        losses = Mismatch(*10 * np.log10(1 + self._mismatch / max(self._frames, 1)))
+        if losses.beyond_delay >= WARNING_LOSS_DB and settings.max_delay >= spec.prefix:  # One warning names both keys.
+            losses = losses._replace(beyond_prefix=0)
+        for loss_db, (finding, advice) in zip(losses, _texts(spec, settings), strict=True):
+            if loss_db >= WARNING_LOSS_DB:
                 yield Caveat(f"{finding} about {loss_db:.0f} dB. {advice}")
         if self._gain_steps_db:
             yield Caveat(

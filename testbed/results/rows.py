@@ -36,7 +36,7 @@ class Results:
 
 
 def warnings_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The rows' warnings. Of those that differ only in their numbers, the first."""
+    """The rows' warnings. Of those that differ only in their numbers, the worst."""
     return distinct(text for row in rows for text in row.get("warnings", ()))
 
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, complex_noise, phasor
+from dsp.arrays import Complex, Integers, Real, complex_noise, phasor, power
 from dsp.channel import Paths, draw_paths, frequency_response
 from dsp.frame import FrameFormat
 from dsp.receiver import Observation, ReceiverSettings, observe
 from dsp.receiver.mismatch import find_mismatch
+from dsp.receiver.observation import Bounds
 from dsp.receiver.synchronisation.schedule import Schedule, account
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import channel_profile, format_for, noise_power
@@ -69,7 +70,7 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
             training *= frequency_response(paths, form.training_times / rate_hz, form.frequencies * rate_hz)
         cells = np.concatenate([training + complex_noise(own, training.shape, noise), received[turn]], axis=1)
         quiet = complex_noise(own, (spec.slots * len(spec.quiet_windows), len(form.carriers)), noise)
-        return observe(form, cells * _centring(form, paths, rate_hz), quiet, numbers, settings)[0]
+        return observe(form, cells * _centring(form, paths, rate_hz, settings.bounds), quiet, numbers, settings)[0]
 
     def outcome(receivers: Receivers) -> CellOutcome:
         errors, mismatches = [], []
@@ -82,12 +83,26 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
     return [outcome(receivers) for receivers in variants]
 
 
-def _centring(form: FrameFormat, paths: Paths, rate_hz: float) -> Complex:
-    """The model has no timing or offset to find. This turns its cells so that the channel lies evenly about zero."""
-    delay_s = (paths.profile.delays_s.min() + paths.profile.max_delay_s) / 2
-    doppler_hz = (float(paths.dopplers_hz.min()) + float(paths.dopplers_hz.max())) / 2
+def _centring(form: FrameFormat, paths: Paths, rate_hz: float, bounds: Bounds) -> Complex:
+    """The model has no timing or offset to find. This turns its cells so that the bounds hold the most power."""
+    profile, rays = paths.profile, power(paths.gains)
+    delay_s = (
+        _middle(profile.delays_s, rays.sum(axis=(0, 2)), bounds.max_delay / rate_hz) + profile.fir_delays_s[-1] / 2
+    )
+    doppler_hz = _middle(paths.dopplers_hz[rays > 0], rays[rays > 0], 2 * bounds.max_doppler * rate_hz)
     times_s = np.concatenate([form.training_times, form.symbol_times]) / rate_hz
     return phasor(np.add.outer(-doppler_hz * times_s, delay_s * rate_hz * form.frequencies))
+
+
+def _middle(places: Real, powers: Real, width: float) -> float:
+    """The middle of those places, no more than `width` apart, that have the most power."""
+    if np.ptp(places) > width * (1 + 1e-6):
+        order = np.argsort(places)
+        places, sums = places[order], np.r_[0, np.cumsum(powers[order], dtype=float)]
+        ends = np.searchsorted(places, places + width * (1 + 1e-6), "right")
+        first = int(np.argmax(sums[ends] - sums[:-1]))
+        places = places[first : ends[first]]
+    return (float(places.min()) + float(places.max())) / 2
 
 
 def simulate_samples(

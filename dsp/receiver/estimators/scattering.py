@@ -60,14 +60,13 @@ def scattering_of(delays: Real, dopplers: Real, powers: Real) -> Scattering:
 @functools.lru_cache(maxsize=2)
 def prior_of(form: FrameFormat, space: Subspace, scattering: Scattering | None, signal: float) -> Prior:
     """With no scattering function, `signal` is spread evenly within the bounds."""
-    even = signal if scattering is None else scattering.unresolved + 1e-9
-    covariance: Complex = np.diag(np.full(space.size, even, np.complex128))
-    if scattering is not None:
-        covariance += _paths(form, space, tuple(scattering.dopplers), tuple(scattering.delays)).covariance(
-            scattering.powers
-        )
-    scale = np.sqrt(space.cell_gram.diagonal())  # The basis is orthogonal, and nearly so under a window.
-    return Prior(np.linalg.inv(covariance), np.maximum(np.linalg.eigvalsh(covariance * np.outer(scale, scale)), 0))
+    shares = space.cell_gram.diagonal()  # The basis is orthogonal, and nearly so under a window.
+    if scattering is None:
+        return Prior(np.diag(np.full(space.size, 1 / signal, np.complex128)), signal * shares)
+    covariance = _paths(form, space, tuple(scattering.dopplers), tuple(scattering.delays)).covariance(scattering.powers)
+    covariance += (scattering.unresolved + 1e-9) * np.eye(space.size)
+    modes = np.linalg.eigvalsh(covariance * np.sqrt(np.outer(shares, shares)))
+    return Prior(np.linalg.inv(covariance), np.maximum(modes, 0))
 
 
 def _grid(form: FrameFormat, space: Subspace) -> tuple[Real, Real]:

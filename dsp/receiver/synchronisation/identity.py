@@ -43,8 +43,8 @@ def find_anchors(samples: Complex, form: FrameFormat, found: Preambles) -> list[
     # Both long symbols are the better reference in noise, and the nearer one alone in a channel that changes fast.
     matched = cells[:, 2] * np.stack([cells[:, 0] + cells[:, 1], cells[:, 1]]).conj()
     scores = power(matched @ form.identities.conj().T) / (power(matched).sum(axis=2, keepdims=True) + 1e-300)
-    scores = np.logaddexp(*np.nan_to_num(scores)) - np.log(2)
-    numbers, best = scores.argmax(axis=1), scores.max(axis=1)
+    numbers = scores.max(axis=0).argmax(axis=1)
+    best = np.logaddexp(*np.nan_to_num(scores[:, np.arange(len(numbers)), numbers])) - np.log(2)
 
     groups: list[list[tuple[int, int]]] = []  # (preamble, slot)
     starts, spec = found.start.tolist(), form.spec

@@ -26,6 +26,8 @@ from dsp.receiver.synchronisation.schedule import is_whole
 
 _FALSE_ALARM = 1e-4  # that an empty slot is taken for a frame
 _OUTLIER = 6  # median deviations from the preambles' median carrier offset: four standard deviations
+_TAPER = np.cos(np.pi * CARRIERS / 54).astype(np.float32) ** 2
+_TAPER_REACH = 1  # samples by which it widens a path
 
 
 def find_timelines(
@@ -80,10 +82,23 @@ def _from_preambles(
     cells /= np.float32(np.abs(cells).max(initial=0) + 1e-30)
     response = cells.mean(axis=1)
     correction = drift_correction(delay_profiles(response), elapsed, drift, error, len(spec.waveforms))
-    profiles = delay_profiles(response * phasor((correction * elapsed)[:, None] * CARRIERS / 64))
+    response *= phasor((correction * elapsed)[:, None] * CARRIERS / 64)
     width = max(bounds.max_delay, spec.prefix) + 2 * DELAY_MARGIN
-    found = _has_preamble(profiles, power(cells).sum(axis=(1, 2)), width) | np.isin(slots, anchors.slots)
-    return Timeline(starts + correction * elapsed, slots % spec.slots, cfo, 1 + drift + correction, 0.0), found
+    found = _has_preamble(delay_profiles(response), power(cells).sum(axis=(1, 2)), width) | np.isin(
+        slots, anchors.slots
+    )
+    starts, stretch = starts + correction * elapsed, 1 + drift + correction
+    return Timeline(starts, slots % spec.slots, cfo, stretch, 0.0, stray_power=_stray(response[found], bounds)), found
+
+
+def _stray(response: Complex, bounds: Bounds) -> float | None:
+    """Scattered pilots cannot tell a far delay from a far Doppler shift. A preamble has every carrier at once."""
+    size = round(FINE * (bounds.max_delay + 2 * DELAY_MARGIN + 2 * _TAPER_REACH))
+    if size > 3 * BINS // 4:
+        return None
+    profile = delay_profiles(response * _TAPER).sum(axis=0, dtype=np.float64)
+    profile = np.maximum(profile - np.sort(profile)[BINS // 8], 0)
+    return 1 - size * float(scipy.ndimage.uniform_filter1d(profile, size, mode="wrap").max() / (profile.sum() + 1e-300))
 
 
 def _refined(samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds) -> Timeline:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, power
 from dsp.catalogue import DETECTORS
+from testbed.reporting.curves import waveform_label
 from testbed.reporting.figures.canvas import COLOURS, panels, paper_style
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart
@@ -41,10 +42,8 @@ def constellation_chart(example: Example) -> Chart:
         for title, own in symbols.items()
         for value in own.tolist()
     )
-    caption = (
-        f"{len(chosen):,} data symbols from {counted(len(frames.starts), frames.waveform.upper() + ' frame')} of "
-        f"{example.place}, {caption} Crosses mark the alphabet."
-    )
+    shown = counted(len(frames.starts), f"{waveform_label(frames.waveform)} frame")
+    caption = f"{len(chosen):,} data symbols from {shown} of {example.place}, {caption} Crosses mark the alphabet."
     return Chart("constellation", "Constellation", caption, figure, rows)
 
 

@@ -9,6 +9,7 @@ from scipy import fft
 from captures import Capture, Store
 from dsp.arrays import Real
 from dsp.frame import Burst
+from testbed.reporting.curves import waveform_label
 from testbed.reporting.figures.canvas import COLOURS, add_legend, decades, line_style, panels, paper_style
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart, scaled
@@ -106,7 +107,7 @@ def peak_chart(burst: Burst) -> Chart:
         levels = np.arange(np.floor(10 * np.quantile(ratios, 0.05)) - 5, 10 * ratios[-1]) / 10
         shares = 1 - np.searchsorted(ratios, levels) / len(ratios)
         (line,) = axes.plot(levels, shares, markevery=(3 * turn, 8), **line_style(turn))
-        entries.append((line, f"{waveform.upper()}, at most {ratios[-1]:.1f} dB"))
+        entries.append((line, f"{waveform_label(waveform)}, at most {ratios[-1]:.1f} dB"))
         rows += [
             {"waveform": waveform, "ratio_db": level, "share_above": share}
             for level, share in zip(levels.tolist(), shares.tolist(), strict=True)

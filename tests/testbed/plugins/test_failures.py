@@ -81,7 +81,7 @@ def test_a_precoder_that_is_not_unitary_is_refused_before_anything_is_stored(tmp
         ("absent.py:detect", "absent.py:detect cannot be read: No such file"),
         ("mine.py:detekt", "has no detekt. The nearest is detect"),
         ("mine.py", 'must also name the function or class in that file, as in "mine.py:NAME"'),
-        ("mine.py:NUMBER", "must be a function, and is a int"),
+        ("mine.py:NUMBER", "must be a function, and its type is int"),
         ("no_such_package.module:detect", "is in no installed package"),
         ("my file:detect", "is not a plug-in"),
         ("epp", 'or a plug-in as FILE.py:NAME. Did you mean "ep"'),
@@ -110,6 +110,12 @@ def test_an_exception_shows_the_plugins_own_traceback_and_costs_no_capture(tmp_p
     assert Store.open(tmp_path / "store").capture_count == 3
     (tmp_path / "mine.py").write_text(MATCHED)
     assert testbed.run({}, tmp_path / "store", keys, resume=True, workers=1).rows[0]["frames"] == 24
+
+
+def test_what_a_plugin_prints_stays_out_of_the_commands_output(capsys):
+    simulate({"receiver.detector": lambda link: print("hello") or (shaped(link), 1)})
+    out, err = capsys.readouterr()
+    assert (out, "hello" in err) == ("", True)
 
 
 def test_a_file_that_does_not_compile_shows_its_line(tmp_path):

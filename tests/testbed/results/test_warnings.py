@@ -60,7 +60,7 @@ def test_the_figure_and_the_gain_carry_the_warning():
 
 def test_one_fault_at_many_points_is_one_warning():
     first, second = distinct(["Lasts 2.5 us.", "Other.", "Lasts 1e+03 us.", "Other."])
-    assert (first.startswith("Lasts 2.5 us. "), second) == (True, "Other.")
+    assert (first.startswith("Lasts 1e+03 us. "), second) == (True, "Other.")
 
 
 def test_rows_that_were_stored_without_warnings_get_their_campaign_s(tmp_path):

@@ -76,6 +76,7 @@ def test_random_links_outside_the_bounds_name_the_cause_of_each_floor():
         (paths((0, 0), (18, -2)), ["frame.prefix"]),
         (paths((0, 0), (24, -6)) | PAPER, ["frame.prefix"]),
         ({"channel.model": "epa", "channel.doppler_hz": 6000}, ["receiver.max_doppler_hz"]),
+        ({"channel.doppler_hz": 8200}, ["receiver.max_doppler_hz"]),  # The pilots' alias of this lies 25 samples late.
     ],
 )
 def test_a_warning_names_the_key_to_change_and_no_other(keys, named):
@@ -88,6 +89,12 @@ def test_an_amplifiers_distortion_is_named_where_it_outweighs_the_noise(keys):
     keys = keys | {"channel.model": "awgn", "impairments.tx_p1db_dbfs": -13, "channel.ebn0_db": [3, 30]}
     noisy, clean = (last(rows(keys), ebn0_db=ebn0_db) for ebn0_db in (3, 30))
     assert (noisy["warnings"], keys_named(clean["warnings"])[0]) == ([], "frame.backoff_db")
+
+
+@pytest.mark.parametrize("keys", [{"channel.model": "eva"}, {"channel.model": "tdl-c", "channel.delay_spread_s": 3e-7}])
+def test_the_per_cell_model_keeps_the_strong_paths_of_a_channel_that_outlasts_the_bound(keys):
+    keys = keys | {"channel.ebn0_db": 5, "frames": 256, "frame.waveforms": ["otfs"]}
+    assert last(rows(keys | {"simulate.model": "cells"}))["ber"] == pytest.approx(last(rows(keys))["ber"], rel=0.4)
 
 
 def test_a_fault_that_the_noise_hides_draws_no_warning():
