@@ -43,8 +43,9 @@ def with_distortion(form: FrameFormat, numbers: Integers, seen: Observation, set
     if model.symbols is not None:
         space = channel_subspace(form, settings.bounds, HIGHEST_SNR)
         step = _phase_step(form, model.symbols, measured - left, left, space)
-    if step:
-        own = replace(own, phase_step=step, distortion=excess_power(left, noise, free) / seen.signal)
+    rough = excess_power(left, noise, free) / seen.signal
+    if step or (rough and layout.embedded.size):  # Cleaning the pilots takes an estimate, which must allow for both.
+        own = replace(own, phase_step=step, distortion=rough)
         left = residual(model.measure(clean_pilots(form, layout, own, settings.bounds))[clean], loud)
     distortion = max(excess_power(left, noise, free) / seen.signal - model.spill(loud), 0)
     seen = replace(seen, distortion=distortion, phase_step=step, struck=struck)

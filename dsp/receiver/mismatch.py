@@ -25,6 +25,7 @@ from dsp.receiver.observation import Bounds, Observation, ReceiverSettings, Scat
 from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
 
 _FALSE_ALARM = 1e-4
+_LEAST_NOISE = 5e-5  # of the signal: 64-QAM with no code has this at an Eb/N0 of 35 dB
 _ALLOWANCE = 2  # times the interference that the channel is expected to cause, for the error of that figure
 _DELAY_ERROR = 0.2  # samples, of a path's measured delay
 _FAR_DELAY = 4  # samples beyond the bound, from which on a preamble shows a path as a stray one
@@ -49,7 +50,7 @@ def find_mismatch(
     """For frames `numbers` of the burst. With no timeline they were never samples, and only the bounds can fail."""
     if seen.scattering is None:
         return Mismatch()
-    noise, residue = float(np.median(seen.noise)) + 1 / HIGHEST_SNR, seen.distortion * seen.signal
+    noise, residue = max(float(np.median(seen.noise)), _LEAST_NOISE), seen.distortion * seen.signal
     expected, beyond_prefix = 0.0, 0.0
     if timeline is not None and (residue or seen.channel is not None):
         expected, beyond_prefix = _interference(form, seen.scattering, timeline)
@@ -57,7 +58,9 @@ def find_mismatch(
     if seen.channel is None:
         pilots = _examine_pilots(form, numbers, seen, settings.bounds, timeline.stray_power if timeline else None)
         beyond_prefix = min(beyond_prefix, residue)
-    outside = min(pilots.outside, residue)
+    # A delay-Doppler pilot interferes with itself, and unlike the data's interference that has a place, as a path has.
+    is_embedded = seen.channel is None and sounding_frames(form, numbers)[0].embedded.size > 0
+    outside = min(pilots.outside, max(residue - _ALLOWANCE * expected * is_embedded, 0))
     if outside > residue / 3:  # Its sidelobes, and the interference that it causes, look like distortion.
         outside = max(outside, residue - expected)
     usual = noise + max(min(expected, residue - outside) - 2 * beyond_prefix, 0)
@@ -96,7 +99,7 @@ def _examine_pilots(
     dimensions = len(left) * float(freedom(model.loud()).sum())
     level = float(power(left).sum()) / dimensions
     # Twice the chance in the residual, for that in the noise's own estimate.
-    most_noise = level * (1 + 2 * SIGMAS / math.sqrt(dimensions)) + 1 / HIGHEST_SNR
+    most_noise = max(level * (1 + 2 * SIGMAS / math.sqrt(dimensions)), _LEAST_NOISE)
     if is_clean:
         return _Pilots(error, most_noise)
     share, where = _outside_bounds(model, left, bounds, None if stray is None else stray * seen.signal / level)
