@@ -15,6 +15,7 @@ import scipy.ndimage
 
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat
+from dsp.preamble import CARRIERS
 from dsp.receiver.demodulation import Timeline, frame_cells, quiet_cells, without_dc
 from dsp.receiver.estimators.embedded_pilot import without_data
 from dsp.receiver.estimators.slepian import estimate_from_pilots
@@ -22,8 +23,10 @@ from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN
 from dsp.receiver.noise import excess_power, noise_by_carrier
 from dsp.receiver.observation import Bounds, Observation
 from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.synchronisation.identity import preamble_cells
 
 _MOST_FRAMES = 32
+_LONGEST_IN_PREAMBLE = 48  # samples of delay; its symbols of 64 say little of a longer channel
 _FINE = 4  # trial delays in one sample
 _RIPPLE = 0.2  # nats for each unknown: the log-likelihood of a path varies this much with its place inside the bounds
 
@@ -61,7 +64,13 @@ def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bound
     def unexplained(left: Complex) -> Real:
         return power(left).sum(axis=1) / free.sum() + levels / HIGHEST_SNR
 
-    delay, _ = _likeliest(prior, cells, levels, np.full(len(cells), noise.mean()), reach, np.zeros(1))
+    def likeliest(line: Timeline, cells: Complex, disturbance: Real, dopplers: Real) -> tuple[float, float]:
+        # The second long symbol is whole for every path, in a window that begins before them all.
+        early = preamble_cells(samples, line.starts[chosen] - reach, np.full(len(chosen), line.cfo))[:, 1]
+        long = early * phasor(reach * CARRIERS / 64)
+        return _likeliest(prior, bounds, (cells, long), levels, disturbance, reach, dopplers)
+
+    delay, _ = likeliest(timeline, cells, np.full(len(cells), noise.mean()), np.zeros(1))
     timeline, cells = timeline.moved(delay), cells * phasor(delay * form.frequencies)
     left = residual_near(cells)(cells)
     if not excess_power(left, noise[model.columns], free):
@@ -70,9 +79,7 @@ def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bound
     def centred(line: Timeline, disturbance: Real) -> Timeline:
         # The paths lie near the middle of the prefix, and their Doppler shifts near their own mean.
         anchored = line.moved(line.window_offset + form.spec.prefix / 2, -line.doppler_offset)
-        return anchored.moved(
-            *_likeliest(prior, cells_of(anchored), levels, disturbance, reach, _dopplers(prior, bounds))
-        )
+        return anchored.moved(*likeliest(anchored, cells_of(anchored), disturbance, _dopplers(prior, bounds)))
 
     timeline = centred(timeline, unexplained(left))
     left_in = residual_near(cells_of(timeline))
@@ -104,12 +111,20 @@ def _best_window(timeline: Timeline, form: FrameFormat, misfit: Callable[[Timeli
 
 
 def _likeliest(
-    model: PilotModel, cells: Complex, levels: Real, noise: Real, reach: float, dopplers: Real
+    model: PilotModel,
+    bounds: Bounds,
+    received: tuple[Complex, Complex],
+    levels: Real,
+    noise: Real,
+    reach: float,
+    dopplers: Real,
 ) -> tuple[float, float]:
     """The middle of those delays within `reach`, and of those `dopplers`, about which the pilots are nearly likeliest.
 
-    `levels` and `noise` [frames] are the power of a cell and of what disturbs it.
+    `received` holds the frames' cells, and the channel [frames, 52] that their preambles show. `levels` and `noise`
+    [frames] are the power of a cell and of what disturbs it.
     """
+    cells, long = received
     noise = noise + levels / HIGHEST_SNR
     half_decades = round(2 * math.log10(max(float(np.median(levels / noise)), 1)))
     most = min(math.floor(_FINE * reach), _FINE * model.form.spec.subcarriers // 2 - 1)
@@ -125,10 +140,24 @@ def _likeliest(
         by_doppler = _turns(-dopplers * model.form.spec.symbol_samples, len(by_lag)) @ by_lag
     likelihood = (by_doppler @ _turns(delays / model.form.spec.subcarriers, by_doppler.shape[1]).T).real
     unknowns = np.sum(1 - 1 / (1 + model.strengths * 10 ** (half_decades / 2)))
+    if (width := bounds.max_delay + 2 * DELAY_MARGIN) < _LONGEST_IN_PREAMBLE:
+        # Scattered pilots fit a path's aliases as well as the path. A preamble has every carrier, so it has none.
+        weights, more = _preamble_weights(width, half_decades)
+        turns, measured = np.exp(2j * np.pi * np.outer(delays, CARRIERS) / 64), long * scale
+        likelihood += np.sum(turns @ (measured.T @ measured.conj() * weights) * turns.conj(), axis=1).real
+        unknowns += more
     as_likely = max(_RIPPLE * unknowns, 1) * len(cells)
     regions = scipy.ndimage.label(likelihood >= likelihood.max() - as_likely, np.ones((3, 3)))[0]
     rows, columns = np.nonzero(regions == regions.flat[likelihood.argmax()])
     return float(delays[columns].mean()), float(dopplers[rows].mean())
+
+
+@functools.lru_cache(maxsize=8)
+def _preamble_weights(width: float, half_decades: int) -> tuple[Real, float]:
+    """What each product of two of a preamble's cells adds to the log-likelihood, and how many unknowns they have."""
+    values, vectors = np.linalg.eigh(np.sinc(width / 64 * np.subtract.outer(CARRIERS, CARRIERS)))
+    shares = 1 - 1 / (1 + np.maximum(values, 0) * 10 ** (half_decades / 2))
+    return (vectors * shares) @ vectors.T, float(shares.sum())
 
 
 def _by_lag(model: PilotModel, measured: Complex, half_decades: int) -> Complex:

@@ -94,7 +94,7 @@ def _from_preambles(
 def _stray(response: Complex, bounds: Bounds) -> float | None:
     """Scattered pilots cannot tell a far delay from a far Doppler shift. A preamble has every carrier at once."""
     size = round(FINE * (bounds.max_delay + 2 * DELAY_MARGIN + 2 * _TAPER_REACH))
-    if size > 3 * BINS // 4:
+    if size > BINS // 2:  # The profile wraps round, and a far path would too often land inside.
         return None
     profile = delay_profiles(response * _TAPER).sum(axis=0, dtype=np.float64)
     profile = np.maximum(profile - np.sort(profile)[BINS // 8], 0)

@@ -11,6 +11,8 @@ from tests.campaigns import PAPER, TWO_PLUTOS, last
 DENSE = {"frame.modulation": "64qam", "frame.code_rate": "3/4"}
 DD_ALONE = {"frame.pilots": "dd", "frame.waveforms": ["otfs"]}
 LONG_SYMBOLS = {"frame.subcarriers": 256, "frame.prefix": 64, "frame.symbols": 16, "channel.speed_kmh": 70}
+# With four pilots a symbol, the weak path looks just like one that is 1 sample late and shifted by -13 kHz.
+ALIASED = [{"delay_s": 0, "doppler_hz": -6000}, {"delay_s": 1.6e-6, "doppler_hz": 6000, "power_db": -15}]
 
 
 def rows(keys):
@@ -37,6 +39,7 @@ def doppler(hertz):
         (DENSE | paths((0, -4), (50, 0)) | {"frame.prefix": 50}, 25),  # 50 samples late looks like 14 early
         (DENSE | paths((20, 0), (36, -3)), 30),  # A delay that all paths share is no part of the channel's length.
         (DENSE | DD_ALONE, 35),
+        ({"channel.paths": ALIASED, "receiver.max_doppler_hz": 6400}, 30),
         (DD_ALONE | paths((0, 0), (64, -3)) | LONG_SYMBOLS, 25),
         (DENSE | TWO_PLUTOS | {"impairments.tx_leakage_dbc": -25, "radio.oversampling": 2}, 30),
     ],
