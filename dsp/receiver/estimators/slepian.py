@@ -40,6 +40,13 @@ def measure_scattering(form: FrameFormat, layout: Layout, seen: Observation, bou
     return learn_scattering(form, space, gram, sums, seen.signal, unresolved)
 
 
+def pilot_likelihood(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> float:
+    """The logarithm of how likely these pilots and preambles are together, less a term that their energy sets."""
+    space, prior = _model(form, seen, bounds)
+    gram, sums, *_ = _pilot_equations(form, layout, seen, space, prior)
+    return float(np.vdot(sums.T, np.linalg.solve(gram + prior.precision, sums.T)).real)
+
+
 def clean_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Complex:
     """The received cells, with their pilots freed of phase noise and of the data's leak into a guard."""
     if not (layout.embedded.size or seen.phase_step):
