@@ -79,7 +79,8 @@ def _likelihood(model: PilotModel, bounds: Bounds, frames: Frames, delays: Real,
         by_doppler = _turns(-dopplers * spec.symbol_samples, len(by_lag)) @ by_lag
     likelihood = (by_doppler @ _turns(delays / spec.subcarriers, by_doppler.shape[1]).T).real
     unknowns = float(np.sum(1 - 1 / (1 + model.strengths * 10 ** (half_decades / 2))))
-    if (width := bounds.max_delay + 2 * DELAY_MARGIN) >= _LONGEST_IN_PREAMBLE:
+    width = bounds.max_delay + 2 * DELAY_MARGIN
+    if model.symbols is None or width >= _LONGEST_IN_PREAMBLE:
         return likelihood, unknowns
     # Scattered pilots fit a path's aliases as well as the path. A preamble has every carrier, so it has none.
     weights, more = _preamble_weights(width, half_decades)
