@@ -48,6 +48,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
 
 
+def test_the_satellite_example_decodes_through_a_shift_of_one_subcarrier(tmp_path):
+    keys = {"frames": 8, "channel.ebn0_db": 16}
+    rows = testbed.run(ROOT / "examples" / "satellite.toml", tmp_path / "store", keys, workers=1).rows
+    assert {(row["frames_lost"], row["bit_errors"], len(row["warnings"])) for row in rows} == {(0, 0, 0)}
+
+
 def test_the_loopback_example_runs(tmp_path):
     rows = testbed.run(ROOT / "examples" / "loopback.toml", tmp_path / "store", {"frames": 8}, workers=1).rows
     assert [row["frames_lost"] for row in rows] == [0] * 5 * 4 * 3

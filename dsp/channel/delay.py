@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.channel.kernels import filter_varying
-from dsp.channel.paths import Paths, combine_taps
+from dsp.channel.paths import Paths
 from dsp.channel.profile import Profile
 
 BAND = 0.42  # filters are designed for frequencies up to this fraction of the sample rate, on either side
@@ -37,7 +37,7 @@ class DelayLine:
     def knots(self, paths: Paths, first: int, count: int) -> Complex:
         """The coefficients [draws, knots, lags] that `apply` needs for `count` samples from sample `first` on."""
         numbers = np.arange(first // self.step - 1, (first + count - 1) // self.step + 3)
-        return combine_taps(paths.gains, paths.dopplers_hz, numbers * (self.step / self.sample_rate_hz), self.responses)
+        return paths.combined(numbers * (self.step / self.sample_rate_hz), self.responses)
 
     def apply(self, sent: Complex, knots: Complex, first: int, out: Complex) -> None:
         """Fill `out` from one draw's knots. `sent` runs from lags[-1] before out's start to lags[0] before its end."""

@@ -65,6 +65,13 @@ def cut(taps: Taps, max_delay_s: float | None) -> Taps:
     return taps if max_delay_s is None else normalised(tap for tap in taps if tap.delay_s <= max_delay_s * _SLACK)
 
 
+def on_samples(taps: Taps, sample_rate_hz: float) -> Taps:
+    """Round each delay to whole samples, a half upward as MATLAB does. Taps that meet stay separate."""
+    return tuple(
+        replace(tap, delay_s=math.floor(tap.delay_s * sample_rate_hz * _SLACK + 0.5) / sample_rate_hz) for tap in taps
+    )
+
+
 def rician(tap: Tap, k_factor_db: float) -> Taps:
     """Split a Rayleigh tap into a specular part and a diffuse part, k_factor_db apart."""
     diffuse = 1 / (1 + 10 ** (k_factor_db / 10))

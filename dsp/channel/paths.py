@@ -11,6 +11,9 @@ from dsp.channel.profile import Profile
 
 _RAYS = 16
 _MOST_RAYS = 256
+# How fast an endless tap of one ray fades, and how fast its angle turns at most, as shares of its largest shift.
+_SLOW_FADING = 1 / 500
+_SLOW_TURN = 1 / 10_000
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,25 @@ class Paths:
     profile: Profile
     gains: Complex
     dopplers_hz: Real
+
+    def combined(self, times_s: Real, weights: Complex) -> Complex:
+        """[draws, times, columns]: the taps' gains at `times_s`, times `weights` [taps, columns]."""
+        return combine_taps(self.gains, self.dopplers_hz, times_s, weights)
+
+
+@dataclass(frozen=True)
+class _TurningPaths(Paths):
+    """Tap l has the further shift shifts_hz[l] cos(2 pi (angles[l] + turns_hz[l] t)), or its magnitude if one-sided."""
+
+    shifts_hz: Real
+    angles: Real
+    turns_hz: Real
+
+    def combined(self, times_s: Real, weights: Complex) -> Complex:
+        angles_rad = 2 * np.pi * (self.angles + np.outer(times_s, self.turns_hz))
+        halves = np.round(angles_rad / np.pi) * [tap.spectrum == "one-sided" for tap in self.profile.taps]
+        cycles = (2 * halves + np.sin(angles_rad - np.pi * halves)) * self.shifts_hz / (2 * np.pi * self.turns_hz)
+        return (super().combined(times_s, np.eye(len(weights), dtype=np.complex64)) * phasor(cycles)) @ weights
 
 
 def draw_paths(profile: Profile, rng: np.random.Generator, draws: int, duration_s: float = 0.0) -> Paths:
@@ -31,7 +53,7 @@ def draw_paths(profile: Profile, rng: np.random.Generator, draws: int, duration_
     """
     turn_rad = 2 * math.pi * profile.max_doppler_hz * duration_s
     rays = min(_MOST_RAYS, max(_RAYS, math.ceil(turn_rad + 3 * turn_rad ** (1 / 3))))
-    if not any(tap.doppler_hz and tap.spectrum in ("clarke", "one-sided") for tap in profile.taps):
+    if profile.one_ray or not any(tap.spreads for tap in profile.taps):
         rays = 1
     gains = complex_noise(rng, (draws, len(profile.taps), rays), 1 / rays)
     return _paths(profile, gains, (np.arange(rays) + rng.random((*gains.shape[:2], 1))) / rays, ("specular",))
@@ -44,7 +66,20 @@ def draw_endless_paths(profile: Profile, rng: np.random.Generator) -> Paths:
     # The cosine takes each value once in half a turn, and its magnitude once in a quarter.
     turns = np.array([[0.25 if tap.spectrum == "one-sided" else 0.5] for tap in profile.taps])
     angles = turns * (np.arange(_MOST_RAYS) + rng.random(shape)) / _MOST_RAYS
-    return _paths(profile, gains, angles, ("specular", "shift"))
+    paths = _paths(profile, gains, angles, ("specular", "shift"))
+    return _slowed(paths, rng) if profile.one_ray else paths
+
+
+def _slowed(paths: Paths, rng: np.random.Generator) -> Paths:
+    """Make each spread tap one ray, whose gain and angle hold for a frame and take every value in a long run.
+
+    One draw kept for ever would measure one channel, and new draws would break the frames that they fall into.
+    """
+    largest_hz = np.array([tap.doppler_hz * tap.spreads for tap in paths.profile.taps], float)
+    dopplers_hz = paths.dopplers_hz * np.where(largest_hz, _SLOW_FADING, 1)[:, None]
+    turns_hz = np.where(largest_hz, abs(largest_hz), 1) * _SLOW_TURN * rng.uniform(0.5, 1, len(largest_hz))
+    shifts_hz = largest_hz * (1 - _SLOW_FADING)
+    return _TurningPaths(paths.profile, paths.gains, dopplers_hz, shifts_hz, rng.random(len(largest_hz)), turns_hz)
 
 
 def _paths(profile: Profile, gains: Complex, angles: Real, steady: tuple[str, ...]) -> Paths:
@@ -77,4 +112,4 @@ def combine_taps(gains: Complex, dopplers_hz: Real, times_s: Real, weights: Comp
 def frequency_response(paths: Paths, times_s: Real, frequencies_hz: Real) -> Complex:
     """The paper's per-cell channel g'[draws, symbols, subcarriers], with its transmit and receive filters."""
     delays = phasor(-np.outer(paths.profile.delays_s, frequencies_hz))
-    return combine_taps(paths.gains, paths.dopplers_hz, times_s, delays * paths.profile.filter_response(frequencies_hz))
+    return paths.combined(times_s, delays * paths.profile.filter_response(frequencies_hz))

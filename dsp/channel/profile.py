@@ -23,14 +23,23 @@ class Tap:
     doppler_hz: float = 0.0
     spectrum: Spectrum = "fixed"
 
+    @property
+    def spreads(self) -> bool:
+        """Whether the tap has more than one Doppler shift."""
+        return bool(self.doppler_hz) and self.spectrum in ("clarke", "one-sided")
+
 
 @dataclass(frozen=True)
 class Profile:
-    """A channel model. The default is a wire. `fir` is the transmit and the receive filter in one."""
+    """A channel model. The default is a wire. `fir` is the transmit and the receive filter in one.
+
+    With `one_ray`, a tap has one Doppler shift in each draw, and shows its spectrum only over many draws.
+    """
 
     taps: tuple[Tap, ...] = (Tap(),)
     fir: tuple[float, ...] = (1.0,)
     fir_spacing_s: float = 0.0
+    one_ray: bool = False
 
     @property
     def fades(self) -> bool:

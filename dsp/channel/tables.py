@@ -75,9 +75,26 @@ TDL: dict[str, tuple[tuple[float, ...], ...]] = {
         (0, 0, 0.5133, 0.544, 0.563, 0.544, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136, 5.4524, 12.0034, 20.6519),
         (-0.03, -22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2, -29.8, -29.2),
     ),
+    # 3GPP TR 38.811, tables 6.9.2-1 to 4: between a satellite and the ground, at an elevation of 50 degrees.
+    "ntn-tdl-a": (
+        (0, 1.0811, 2.8416),
+        (0, -4.675, -6.482),
+    ),
+    "ntn-tdl-b": (
+        (0, 0.7249, 0.741, 5.7392),
+        (0, -1.973, -4.332, -11.914),
+    ),
+    "ntn-tdl-c": (
+        (0, 0, 14.8124),
+        (-0.394, -10.618, -23.373),
+    ),
+    "ntn-tdl-d": (
+        (0, 0, 0.5596, 7.334),
+        (-0.284, -11.991, -9.887, -16.771),
+    ),
 }
 
 # fmt: on
 
 # In these the first entry is the line of sight and the second is the Rayleigh part of the same tap.
-TDL_WITH_LINE_OF_SIGHT = ("tdl-d", "tdl-e")
+TDL_WITH_LINE_OF_SIGHT = ("tdl-d", "tdl-e", "ntn-tdl-c", "ntn-tdl-d")

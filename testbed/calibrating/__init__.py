@@ -41,7 +41,7 @@ def calibrate(
     if campaign.radio.tx_gain_db is None and not campaign.radio.is_loopback:
         raise InputError("radio.tx_gain_db is not set. Calibration transmits, and a transmitter has no default gain.")
     _check_free(out, overwrite)
-    if swept := [key for key in campaign.sweep if key.startswith(("radio.", "impairments."))]:
+    if swept := [key for key in campaign.sweep if key.startswith(("radio.", "impairments.", "frame.spacing_hz"))]:
         _log.warning("A profile is for one setting, so the sweep of %s is left out.", ", ".join(swept))
 
     with open_radio(*campaign.radio.uris) as radio:

@@ -17,6 +17,7 @@ MODELS = (
     "exponential",
     *("epa", "eva", "etu"),
     *("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e"),
+    *("ntn-tdl-a", "ntn-tdl-b", "ntn-tdl-c", "ntn-tdl-d"),
     *("rural-los", "urban-approaching-los", "street-crossing-nlos", "highway-los", "highway-nlos"),
     "paths",
 )
@@ -81,6 +82,8 @@ class ChannelTable(Table):
     """Taps beyond this delay are dropped. Default: 1.6 us for "exponential", else no cut."""
     k_factor_db: float | None = Field(None, ge=-100)
     """Makes the earliest tap Rician; inf for a constant magnitude. Default: as the model has it."""
+    taps: Literal["continuous", "sampled"] = "continuous"
+    """"sampled" is the literature's model: delays rounded to samples, and one gain and one Doppler shift a path."""
     paths: tuple[PathTable, ...] = Field((), max_length=256)
     """Your own model, "paths": a list of {delay_s, power_db, doppler_hz, spectrum, k_factor_db}."""
     tx_filter: tuple[Weight, ...] = Field((1.0,), min_length=1, max_length=64)
@@ -149,11 +152,14 @@ class ChannelTable(Table):
         """The model for the engine, with its filters."""
         import numpy as np
 
-        from dsp.channel import Profile, Tap
+        from dsp.channel import Profile, Tap, models
 
         doppler_hz = self.speed_kmh / _LIGHT_KMH * carrier_hz if self.doppler_hz is None else self.doppler_hz
         fir = tuple(np.convolve(self.tx_filter, self.rx_filter).tolist())
-        return Profile((Tap(),) if self.model in WIRES else self._taps(doppler_hz), fir, 1 / bandwidth_hz)
+        taps = (Tap(),) if self.model in WIRES else self._taps(doppler_hz)
+        if self.taps == "sampled":
+            return Profile(models.on_samples(taps, bandwidth_hz), fir, 1 / bandwidth_hz, one_ray=True)
+        return Profile(taps, fir, 1 / bandwidth_hz)
 
     def _taps(self, doppler_hz: float) -> "tuple[Tap, ...]":
         from dsp.channel import models, tables

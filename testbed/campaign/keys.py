@@ -1,6 +1,7 @@
 """Dotted keys: which exist, how they may be spelled, and what values they take."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -20,7 +21,12 @@ KEYS: dict[str, FieldInfo] = {
     name: field for name, field in Campaign.model_fields.items() if name not in (*TABLES, "sweep", "metadata")
 } | {f"{name}.{key}": field for name, table in TABLES.items() for key, field in table.model_fields.items()}
 
+BANDWIDTH, SPACING, SUBCARRIERS = "radio.bandwidth_hz", "frame.spacing_hz", "frame.subcarriers"
+
 _OTHER_NAMES = {
+    "scs": SPACING,
+    "subcarrier_spacing": SPACING,
+    "delta_f": SPACING,
     "snr": "channel.snr_db",
     "esn0": "channel.snr_db",
     "sample_rate": "radio.bandwidth_hz",
@@ -70,7 +76,33 @@ def value_of(campaign: Campaign, key: str) -> Any:
 
 
 def with_values(campaign: Campaign, values: Mapping[str, Any]) -> Campaign:
-    """The campaign with these dotted keys set. Each table that changes is validated."""
+    """The campaign with these dotted keys set. Each table that changes is validated.
+
+    Where the spacing is set, the bandwidth follows it.
+    """
+    changed = _with_values(campaign, values)
+    if (spacing_hz := changed.frame.spacing_hz) is None:
+        return changed
+    bandwidth_hz = changed.frame.subcarriers * spacing_hz
+    product = f"{SUBCARRIERS} = {changed.frame.subcarriers} times {SPACING} = {shown(spacing_hz)}"
+    if BANDWIDTH in values and not math.isclose(changed.radio.bandwidth_hz, bandwidth_hz):
+        raise Refusal(
+            f"{product} is {shown(bandwidth_hz)} Hz, but {BANDWIDTH} = {shown(changed.radio.bandwidth_hz)}. "
+            "Give the spacing or the bandwidth, not both.",
+            *(SPACING, BANDWIDTH, SUBCARRIERS),
+        )
+    try:
+        return _with_values(changed, {BANDWIDTH: bandwidth_hz})
+    except Refusal as refusal:
+        raise Refusal(f"{product} is the bandwidth, and {refusal}", SUBCARRIERS, SPACING) from None
+
+
+def bandwidth_follows_sweep(campaign: Campaign) -> bool:
+    """Whether each point works out its own bandwidth from the spacing."""
+    return SPACING in campaign.sweep or (campaign.frame.spacing_hz is not None and SUBCARRIERS in campaign.sweep)
+
+
+def _with_values(campaign: Campaign, values: Mapping[str, Any]) -> Campaign:
     by_table: dict[str, dict[str, Any]] = {}
     for key, value in values.items():
         table, _, name = key.rpartition(".")

@@ -10,7 +10,17 @@ from typing import Any
 
 from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.checks import check_link, check_signal
-from testbed.campaign.keys import KEYS, Refusal, flatten, split_key, value_of, with_values
+from testbed.campaign.keys import (
+    BANDWIDTH,
+    KEYS,
+    SPACING,
+    SUBCARRIERS,
+    Refusal,
+    flatten,
+    split_key,
+    value_of,
+    with_values,
+)
 from testbed.campaign.metadata import MAX_METADATA_DEPTH, read_metadata
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.reading import read_toml
@@ -137,8 +147,12 @@ class _Draft:
                 self.metadata = _merged(self.metadata, split_key(key)[1:], value)
 
     def override(self, changes: Mapping[str, Any]) -> None:
-        for key, other in LEVEL_KEYS, LEVEL_KEYS[::-1]:  # A new level replaces the file's, in either unit.
-            if _is_set(key, changes.get(key)) or f"sweep.{key}" in changes:
+        # A new level or bandwidth replaces the file's, in either of its forms.
+        rivals = [LEVEL_KEYS, LEVEL_KEYS[::-1], (SPACING, BANDWIDTH), (BANDWIDTH, SPACING)]
+        if _is_set(SPACING, changes.get(SPACING, self.values.get(SPACING))):
+            rivals.append((SUBCARRIERS, BANDWIDTH))
+        for key, other in rivals:
+            if (key in changes and _is_set(key, changes[key])) or f"sweep.{key}" in changes:
                 self.values.pop(other, None)
                 self.sweep.pop(other, None)
         for key, value in changes.items():
@@ -186,7 +200,11 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
         defaults = defaults | {"channel.ebn0_db": None, "channel.snr_db": snr_db}
     if _is_set("channel.snr_db", draft.values.get("channel.snr_db")) or "channel.snr_db" in draft.sweep:
         defaults = defaults | {"channel.ebn0_db": None}
-    base = _base(defaults | draft.values, draft)
+    values = defaults | draft.values
+    # Beside a spacing, a given bandwidth must hold at each point, and need not hold without the sweep.
+    spaced = SPACING in draft.sweep or _is_set(SPACING, values.get(SPACING))
+    bandwidth = {BANDWIDTH: values.pop(BANDWIDTH)} if spaced and draft.sweep and BANDWIDTH in values else {}
+    base = _base(values, draft)
     try:
         campaign = base.model_copy(update={"sweep": read_sweep(expand(draft.sweep), base)})
         grid = points(campaign)
@@ -194,6 +212,8 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
         raise _in_sweep(refusal, str(refusal), draft) from None
     for point in grid:
         try:
+            if bandwidth and BANDWIDTH not in draft.sweep:
+                _check_bandwidth(point.campaign, bandwidth)
             if not emulator:
                 check_link(point.campaign)
             check_signal(point.campaign)
@@ -206,6 +226,13 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
             _log.warning("radio.carrier_hz is %g Hz, under half the bandwidth. Is its unit missing?", radio.carrier_hz)
             break
     return campaign.model_copy(update={"metadata": read_metadata(draft.metadata)})
+
+
+def _check_bandwidth(point: Campaign, given: Mapping[str, Any]) -> None:
+    if with_values(point, given).radio.bandwidth_hz != point.radio.bandwidth_hz:
+        raise Refusal(
+            f"a sweep of {SPACING} does not go with {BANDWIDTH}. Sweep one, and leave the other out.", SPACING
+        )
 
 
 def _base(values: dict[str, Any], draft: _Draft) -> Campaign:

@@ -37,6 +37,8 @@ class FrameTable(Table):
     """OFDM symbols in a frame, without the preamble."""
     subcarriers: int = Field(64, ge=4, le=4096)
     """The size of the FFT."""
+    spacing_hz: Hertz | None = Field(None, gt=0, le=1e10)
+    """The subcarrier spacing, in place of radio.bandwidth_hz, which becomes subcarriers x spacing_hz."""
     prefix: int = Field(16, ge=0, le=1024)
     """Cyclic prefix, in samples."""
     used_subcarriers: int | None = Field(None, ge=4, le=4096)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from testbed.campaign.keys import KEYS, value_of
+from testbed.campaign.keys import BANDWIDTH, KEYS, SPACING, bandwidth_follows_sweep, value_of
 from testbed.campaign.references import KINDS, mapped, name_of
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import shown
@@ -12,9 +12,12 @@ from testbed.campaign.spelling import shown
 def to_dict(campaign: Campaign) -> dict[str, Any]:
     """Every key, defaults included, fit for strict JSON. `load_campaign` reads it back as an equal campaign.
 
-    The order of the sweep's keys numbers the points, so it must be kept.
+    The order of the sweep's keys numbers the points, so it must be kept. A bandwidth that each point works out
+    from the spacing is left out.
     """
-    return _as_json(campaign.model_dump())
+    return _as_json(
+        campaign.model_dump(exclude={"radio": {"bandwidth_hz"}} if bandwidth_follows_sweep(campaign) else None)
+    )
 
 
 def differences(old: Campaign, new: Campaign) -> list[str]:
@@ -37,6 +40,7 @@ def _entries(campaign: Campaign) -> dict[str, Any]:
         | {f"sweep.{key}": values for key, values in campaign.sweep.items()}
         | {f"metadata.{key}": value for key, value in campaign.metadata.items()}
     )
+    del entries[BANDWIDTH if bandwidth_follows_sweep(campaign) else SPACING]  # The other one says it all.
     # A plug-in is known by its name, since its file may have moved.
     return {
         key: mapped(value, name_of) if key.removeprefix("sweep.") in KINDS else value for key, value in entries.items()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp.catalogue import DETECTORS
-from testbed.campaign.keys import KEYS, TABLES, value_of
+from testbed.campaign.keys import BANDWIDTH, KEYS, SPACING, TABLES, value_of
 from testbed.campaign.loading import FILE_KEYS, load_campaign
 from testbed.campaign.overrides import Overrides, is_series, parse_overrides
 from testbed.campaign.schema import Campaign
@@ -37,7 +37,7 @@ _LINES: dict[str, tuple[str, str | None]] = {
     "frame.pilots": ('"tf" or "dd"', None),
     "radio.uri": ('"loopback", "pluto:ip:pluto.local", "soapy:driver=uhd,type=b200"', None),
     "radio.carrier_hz": ("", None),
-    "radio.bandwidth_hz": ("", None),
+    "radio.bandwidth_hz": ("or, in its place, frame.spacing_hz", None),
     "radio.tx_gain_db": ("in the device's own range; a real transmitter has no default", "-40"),
     "radio.rx_gain_db": ("default: the middle of the device's range", "30"),
     "radio.profile": ("from `otfs calibrate`", '"profile.json"'),
@@ -103,7 +103,10 @@ def toml_value(value: Any) -> str:
 
 def _text(campaign: Campaign, given: Mapping[str, Any]) -> str:
     tables: dict[str, list[str]] = {name: [] for name in ("", *TABLES)}
+    spaced = campaign.frame.spacing_hz is not None or SPACING in campaign.sweep
     for key in {**_LINES, **given}:
+        if key == BANDWIDTH and spaced:
+            continue
         table, _, name = key.rpartition(".")
         comment, example = _LINES.get(key, ("", None))
         if key in given:

@@ -51,7 +51,7 @@ def _frame_spec(frame: FrameTable, seed: int, oversampling: int, own: tuple[Prec
         "gap": gap,
         "burst_frames": _rounds(frame, round_samples),
     }
-    return FrameSpec(seed=seed, **(frame.model_dump(exclude={"file"}) | worked_out))
+    return FrameSpec(seed=seed, **(frame.model_dump(exclude={"file", "spacing_hz"}) | worked_out))
 
 
 def format_for(campaign: Campaign) -> FrameFormat:

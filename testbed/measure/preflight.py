@@ -54,7 +54,9 @@ def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -
                 tried.add(tuning)
                 Station.tuned(radio, condition.campaign, None)
         except InputError as error:
-            swept = {key: value for key, value in condition.values.items() if key.startswith("radio.")}
+            swept = {
+                key: value for key, value in condition.values.items() if key.startswith(("radio.", "frame.spacing"))
+            }
             raise InputError(f"At {describe(swept)}: {error}" if swept else str(error)) from None
 
 

@@ -21,6 +21,7 @@ _TITLES = {
     "channel.delay_spread_s": "Delay spread",
     "channel.model": "Channel model",
     "frame.modulation": "Modulation",
+    "frame.spacing_hz": "Subcarrier spacing",
     "frame.backoff_db": "Back-off",
     "impairments.cfo_hz": "Carrier offset",
     "impairments.clock_ppm": "Clock offset",

@@ -9,7 +9,7 @@ from typing import Any
 
 from captures import list_decodings
 from testbed.campaign import Campaign
-from testbed.campaign.keys import KEYS, TABLES, value_of, with_values
+from testbed.campaign.keys import KEYS, SPACING, TABLES, value_of, with_values
 from testbed.campaign.template import assignment, spelled
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import Commands, Section
@@ -107,6 +107,8 @@ def campaign_toml(campaign: Campaign, profile: str | None) -> str:
         if (value := value_of(campaign, key)) is not None or field.default is not None:
             table, _, name = key.rpartition(".")
             tables[table][name] = spelled(key, value)
+    if campaign.frame.spacing_hz or SPACING in campaign.sweep:
+        del tables["radio"]["bandwidth_hz"]
     tables["sweep"] = {key: [spelled(key, value) for value in values] for key, values in campaign.sweep.items()}
     tables["metadata"] = _without_nulls(campaign.metadata)
     blocks = [

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from dsp.channel import Impairments, Link, draw_paths, frequency_response
-from dsp.channel.paths import combine_taps
+from dsp.channel.paths import combine_taps, draw_endless_paths
 from testbed.campaign.channel_tables import MODELS, WIRES, ChannelTable
 
 DOPPLER_HZ = 1093.35  # 200 km/h at 5.9 GHz
@@ -48,6 +48,7 @@ def test_the_exponential_model_is_the_papers():
         ({"model": "eva"}, 357),
         ({"model": "etu"}, 991),
         *(({"model": f"tdl-{letter}", "delay_spread_s": 300e-9}, 300) for letter in "abcde"),
+        *(({"model": f"ntn-tdl-{letter}", "delay_spread_s": 300e-9}, 300) for letter in "abcd"),
         ({"model": "tdl-a"}, 100),
         ({"model": "eva", "delay_spread_s": 50e-9}, 50),
         ({"delay_spread_s": 1e-6, "max_delay_s": 20e-6}, 1000),
@@ -164,3 +165,45 @@ def test_one_long_stream_shows_the_delay_profile_and_the_doppler_spectrum():
 def test_a_channel_that_makes_no_sense_is_refused(keys, cause):
     with pytest.raises(ValueError, match=cause):
         ChannelTable(**keys)
+
+
+@pytest.mark.parametrize(("name", "k_factor_db"), [("ntn-tdl-c", 10.224), ("ntn-tdl-d", 11.707)])
+def test_a_satellites_first_tap_is_rician_with_the_published_k_factor(name, k_factor_db):
+    model = profile(model=name)
+    first = abs(tap_gains(model, [0], 4000)[:, 0, model.delays_s == 0].sum(axis=1))
+    k_factor = 10 ** (k_factor_db / 10)
+    rice = stats.rice(np.sqrt(2 * k_factor), scale=np.sqrt(np.mean(first**2) / (2 * k_factor + 2)))
+    assert stats.kstest(first, rice.cdf).pvalue > 0.01
+
+
+def test_sampled_taps_are_the_literatures_model():
+    model = ChannelTable(model="eva", taps="sampled", doppler_hz=1853).profile(4e9, 960e3)
+    assert model.delays_s * 960e3 == pytest.approx([0, 0, 0, 0, 0, 1, 1, 2, 2])
+    paths = draw_paths(model, np.random.default_rng(3), 3000, duration_s=0.01)
+    assert paths.gains.shape == (3000, 9, 1)
+    powers = 10 ** (np.array([0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]) / 10)
+    assert stats.kstest((abs(paths.gains[..., 0]) ** 2 / powers * powers.sum()).ravel(), "expon").pvalue > 0.01
+    assert stats.kstest(paths.dopplers_hz.ravel(), stats.arcsine(-1853, 2 * 1853).cdf).pvalue > 0.01
+    assert abs(np.corrcoef(paths.dopplers_hz[..., 0].T) - np.eye(9)).max() < 0.08
+
+
+def test_sampled_taps_round_a_half_upward_and_keep_a_line_of_sight():
+    halves = ChannelTable(taps="sampled", max_delay_s=0.5e-6).profile(5.9e9, 5e6)
+    assert halves.delays_s * 5e6 == pytest.approx([0, 1, 1, 2, 2, 3])
+    paths = draw_paths(profile(model="tdl-d", taps="sampled"), np.random.default_rng(3), 50)
+    assert np.std(abs(paths.gains[:, 0])) < 1e-6
+    assert paths.dopplers_hz[:, 0] == pytest.approx(0.7 * DOPPLER_HZ, abs=0.1)
+
+
+@pytest.mark.parametrize("spectrum", ["clarke", "one-sided"])
+def test_an_endless_sampled_tap_has_one_shift_in_a_frame_and_the_profiles_statistics_in_a_run(spectrum):
+    model = profile(paths=[{"delay_s": 0, "doppler_hz": -1000, "spectrum": spectrum}], taps="sampled")
+    paths = draw_endless_paths(model, np.random.default_rng(4))
+    times_s = np.arange(2000)[:, None] * 0.2 + np.arange(9) * 2.5e-4  # frames of two cycles, through 400 s
+    gains = paths.combined(times_s.ravel(), np.ones((1, 1), "complex64")).reshape(times_s.shape)
+    turns = np.sum(gains[:, 1:] * gains[:, :-1].conj(), axis=1)
+    one_ray = gains[:, :1] * np.exp(1j * np.angle(turns)[:, None] * np.arange(9))
+    assert np.mean(abs(gains - one_ray) ** 2) < 1e-3
+    assert stats.kstest(abs(gains[:, 0]) ** 2, "expon").statistic < 0.04
+    shifts = np.cos(np.linspace(0, np.pi / (1 + (spectrum == "one-sided")), 999)) * -1000
+    assert stats.ks_2samp(np.angle(turns) / (2 * np.pi * 2.5e-4), shifts).statistic < 0.04
