@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,9 +60,9 @@ def conditions(campaign: Campaign) -> list[Condition]:
     ]
 
 
-def visits(campaign: Campaign, planned: list[Condition]) -> list[tuple[Condition, int]]:
+def visits(campaign: Campaign, planned: list[Condition]) -> Iterator[tuple[Condition, int]]:
     """Each condition with its repetition. A random order is drawn anew for each repetition."""
-    return [
+    return (
         (planned[index], repetition)
         for repetition in range(campaign.repetitions)
         for index in (
@@ -69,7 +70,7 @@ def visits(campaign: Campaign, planned: list[Condition]) -> list[tuple[Condition
             if campaign.order == "random"
             else range(len(planned))
         )
-    ]
+    )
 
 
 def payload_set(seed: int, visit: tuple[int, int], capture: int, first: tuple[int, int]) -> int:
@@ -83,7 +84,7 @@ def payload_set(seed: int, visit: tuple[int, int], capture: int, first: tuple[in
 
 
 def first_visit(campaign: Campaign, planned: list[Condition]) -> tuple[int, int]:
-    condition, repetition = visits(campaign.model_copy(update={"repetitions": 1}), planned)[0]
+    condition, repetition = next(visits(campaign, planned))
     return condition.index, repetition
 
 

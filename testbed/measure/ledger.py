@@ -5,24 +5,35 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.campaign import Campaign
+from testbed.campaign.plan import Condition
 from testbed.campaign.transmission import burst_timing
 
 
-@dataclass
+@dataclass(slots=True)
 class Visit:
-    """One repetition of one condition."""
+    """One repetition of one condition. A capture's number seeds it, so a lost one is taken again under its own."""
 
-    captures: int = 0  # finished ones, whatever attempts they took
-    attempts: int = 0  # at the next one
+    number: int = 0  # of the next capture: the lowest that no finished one has
+    later: set[int] = field(default_factory=set)  # of the finished ones beyond it
+    retries: dict[int, int] = field(default_factory=dict)  # so far, of each unfinished number
     frames: int = 0
     frame_errors: list[int] = field(default_factory=list)  # of each curve's last iteration
 
+    @property
+    def attempts(self) -> int:
+        """At the next capture."""
+        return self.retries.get(self.number, 0)
+
     def record(self, facts: dict[str, Any]) -> None:
         if facts["use"] == "retried":
-            self.attempts += 1
+            self.retries[facts["number"]] = facts["attempt"] + 1
             return
-        self.captures, self.attempts = self.captures + 1, 0
-        if facts["use"] == "excluded":  # The next burst makes up for it.
+        self.retries.pop(facts["number"], None)
+        self.later.add(facts["number"])
+        while self.number in self.later:
+            self.later.remove(self.number)
+            self.number += 1
+        if facts["use"] != "counted":  # The next burst makes up for it.
             return
         self.frames += facts["frames"]
         if new := facts["quality"].get("frame_errors"):
@@ -48,3 +59,14 @@ class Ledger:
         self.gains_db.setdefault(facts["point"], facts["settings"]["tx_gain_db"])
         self.devices = facts["radio"]["tx_device"], facts["radio"]["rx_device"]
         self.captures += 1
+
+    def is_due(self, condition: Condition, repetition: int) -> bool:
+        visit = self.visits.get((condition.index, repetition))
+        return visit is None or visit.next_rounds(condition.campaign) > 0
+
+    def visits_due(self, planned: list[Condition], repetitions: int) -> list[int]:
+        """How many each condition still needs. Only the visits that were begun are looked at."""
+        due = [repetitions] * len(planned)
+        for index, repetition in self.visits:
+            due[index] -= not self.is_due(planned[index], repetition)
+        return due

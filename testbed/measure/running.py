@@ -5,6 +5,7 @@ from pathlib import Path
 from testbed.campaign import Campaign, load_campaign
 from testbed.campaign.loading import CampaignSource, references_in
 from testbed.campaign.overrides import Overrides
+from testbed.errors import InputError
 from testbed.measure.session import capture, stored_campaign
 from testbed.offline import decoding
 from testbed.offline.frames import Progress
@@ -13,8 +14,15 @@ from testbed.results.rows import Results
 
 
 def campaign_to_run(source: CampaignSource, overrides: Overrides, resumed: str | Path | None = None) -> Campaign:
-    """With no source: the campaign of the store that is `resumed`, or else the demonstration."""
-    return named(source, overrides, stored_campaign(resumed) if source is None and resumed is not None else None)
+    """With no source: the campaign of the store that is `resumed`, and with neither, the demonstration."""
+    if source is not None or resumed is None:
+        return named(source, overrides)
+    if (stored := stored_campaign(resumed)) is None:
+        raise InputError(
+            f"{resumed} holds no campaign to resume. Check its name. To begin a new store, give the campaign file "
+            "or leave out --resume."
+        )
+    return named(None, overrides, stored)
 
 
 def to_decode(campaign: Campaign, out: str | Path) -> Campaign | None:

@@ -10,7 +10,7 @@ import calibration
 from captures import CapturesError, DamageError, Store, StoreWriter
 from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
-from testbed.campaign.plan import Condition, first_visit, visits
+from testbed.campaign.plan import first_visit, visits
 from testbed.campaign.references import KINDS
 from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
@@ -18,6 +18,7 @@ from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
 from testbed.measure.visit import visit
 from testbed.offline.frames import Progress
+from testbed.offline.twins import Twins
 from testbed.plugins.naming import records, refuse_other_precoders, refuse_unnamed
 from testbed.provenance import versions
 from testbed.radios import Radio, open_radio
@@ -76,16 +77,14 @@ def capture(
             metadata["profile"] = calibration.load_profile(campaign.radio.profile).to_json()
         if exists and overwrite:
             lifecycle.lock_store(path).release()
-        due = [
-            (each, repetition) for each, repetition in visits(campaign, planned) if _is_due(ledger, each, repetition)
-        ]
-        if not due:
+        due = ledger.visits_due(planned, campaign.repetitions)
+        if not any(due):
             return
         # Only an error-count stop needs a receiver's plug-ins while the radio runs.
-        stops = any(each.campaign.frame_errors for each, _ in due)
+        stops = any(each.campaign.frame_errors for each in planned if due[each.index])
         refuse_unnamed(campaign, KINDS if stops else ["frame.waveforms"])
         warn_of_disk(
-            path, estimate(campaign, planned)["disk_bytes"] * len(due) // (len(planned) * campaign.repetitions)
+            path, estimate(campaign, planned)["disk_bytes"] * sum(due) // (len(planned) * campaign.repetitions)
         )
 
         tx_uri, rx_uri = campaign.radio.uris
@@ -99,9 +98,11 @@ def capture(
             )
             first = first_visit(campaign, planned)
             total = campaign.repetitions * sum(each.campaign.frames for each in planned)
-            done = total - sum(each.campaign.frames for each, _ in due)
+            done = total - sum(each.campaign.frames * due[each.index] for each in planned)
             try:
-                for condition, repetition in due:
+                for condition, repetition in visits(campaign, planned):
+                    if not ledger.is_due(condition, repetition):
+                        continue
                     station = Station.tuned(radio, condition.campaign, profile, sends=sends)
                     for status in visit(station, writer, ledger, condition, repetition, first=first, decodes=decodes):
                         if progress:
@@ -113,15 +114,11 @@ def capture(
         writer.add_event({"event": "end", "outcome": "finished", "captures": ledger.captures})
 
 
-def _is_due(ledger: Ledger, condition: Condition, repetition: int) -> bool:
-    return ledger.visits[condition.index, repetition].next_rounds(condition.campaign) > 0
-
-
 def _read_ledger(path: Path, ledger: Ledger) -> None:
-    store = Store.open(path)
+    store, twins = Store.open(path), Twins()
     for index in range(store.capture_count):
         try:
-            ledger.record(store.capture(index).metadata)
+            ledger.record(twins.marked(store.capture(index)).metadata)
         except DamageError as error:
             logger.warning(f"{error} Its frames are taken again.")
             ledger.captures += 1

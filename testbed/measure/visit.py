@@ -43,11 +43,11 @@ def visit(
     kept, sent, failures = None, "", 0
 
     while rounds := state.next_rounds(campaign):
-        fresh = payload_set(campaign.seed, (condition.index, repetition), state.captures, first)
+        fresh = payload_set(campaign.seed, (condition.index, repetition), state.number, first)
         fresh = fresh if station.sends and not campaign.frame.file else 0
         if fresh != kept:
             kept, sent = fresh, writer.add_sent(*sent_record(campaign, fresh))
-        station.send((campaign.seed, condition.index, repetition, state.captures), fresh, again=state.attempts > 0)
+        station.send((campaign.seed, condition.index, repetition, state.number), fresh, again=state.attempts > 0)
         time_utc, block = utc_now(), station.receive(rounds)
         flags, quality = mark(block, simulated=simulated)
         flags |= station.doubts
@@ -58,7 +58,7 @@ def visit(
             "point": condition.index,
             "values": condition.values,
             "repetition": repetition,
-            "number": state.captures,
+            "number": state.number,
             "attempt": state.attempts,
             "use": use,
             "frames": rounds,

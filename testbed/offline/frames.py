@@ -21,6 +21,7 @@ from testbed.offline.destination import absolute, destination, fingerprint
 from testbed.offline.job import Job, is_counted
 from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
+from testbed.offline.twins import Twins
 from testbed.plugins.naming import records
 from testbed.results.rows import Results, tabulate
 from testbed.workers import on_one_thread, ordered_map
@@ -126,10 +127,10 @@ def _received(job: Job, count: int, writer: DecodingWriter, options: Options) ->
 
 
 def _blocks(job: Job, count: int, pending: collections.deque[_Pending], options: Options) -> Iterator[BlockTask]:
-    warned = set()
+    warned, twins = set(), Twins()
     for index in range(count):
         try:
-            capture = job.store.capture(index)
+            capture = twins.marked(job.store.capture(index))
             plan = job.plan(capture)
         except DamageError as error:
             options.damaged(error)

@@ -19,6 +19,7 @@ from testbed.offline.job import is_counted
 from testbed.offline.repetition_job import RepetitionJob
 from testbed.offline.sounding import SoundingTask, sound_block
 from testbed.offline.tables import Tables, as_columns
+from testbed.offline.twins import Twins
 from testbed.results.packets import Packets
 from testbed.results.repetitions import Summary, repetition_row
 from testbed.results.rows import Results, Row
@@ -52,9 +53,10 @@ def _sounded(
     job: RepetitionJob, count: int, options: Options, damaged: set[int]
 ) -> Iterator[tuple[SoundingTask, list[Repetition], int]]:
     def tasks() -> Iterator[SoundingTask]:
+        twins = Twins()
         for index in range(count):
             try:
-                capture = job.store.capture(index)
+                capture = twins.marked(job.store.capture(index))
                 yield from job.tasks(capture) if is_counted(capture) else ()
             except DamageError as error:
                 options.damaged(error)

@@ -1,13 +1,17 @@
 import errno
+import shutil
 import subprocess
 import sys
+import tracemalloc
 
 import pytest
 
 import testbed
 from captures import DiskError, Store
 from captures.store import arrays
-from tests.campaigns import TWO_PLUTOS, counts
+from testbed.measure.ledger import Visit
+from testbed.measure.session import capture
+from tests.campaigns import SMALL, TWO_PLUTOS, counts
 
 CAMPAIGN = TWO_PLUTOS | {
     "frames": 120,
@@ -79,3 +83,59 @@ def test_a_run_goes_on_after_ctrl_c_or_a_full_disk(tmp_path, monkeypatch, failur
     assert counts(resumed.rows) == counts(testbed.run({}, tmp_path / "unbroken", keys).rows)
     assert testbed.run({}, tmp_path / "broken", keys, resume=True).rows == resumed.rows
     assert Store.open(tmp_path / "broken").capture_count == 4
+
+
+@pytest.mark.parametrize("lost", [[0], [1, 2, 4], [3, 4, 5]])
+def test_lost_captures_are_taken_again_as_themselves(tmp_path, lost):
+    path, keys = tmp_path / "s", SMALL | {"frames": 20, "channel.ebn0_db": 5, "repetitions": 2}
+    unbroken = testbed.run({}, path, keys).rows
+    store = Store.open(path)
+    before = [store.read_raw(each).tobytes() for each in store.captures()]
+    assert len(set(before)) == 6
+    for index in lost:
+        shutil.move(path / f"captures/{index:06}", tmp_path / str(index))
+
+    testbed.run(None, path, resume=True, decode=False)
+    again = [store.read_raw(store.capture(index)).tobytes() for index in range(6, store.capture_count)]
+    assert again == [before[index] for index in lost]
+    assert counts(testbed.decode(path, skip_damaged=True).rows) == counts(unbroken)
+
+    for index in lost:  # From a backup.
+        shutil.move(tmp_path / str(index), path / f"captures/{index:06}")
+    assert testbed.run(None, path, resume=True).rows == unbroken
+    assert store.capture_count == 6 + len(lost)
+
+
+def test_a_lost_capture_keeps_its_own_count_of_attempts():
+    visit = Visit()
+    for number, attempt, use in (0, 0, "retried"), (1, 0, "counted"), (2, 0, "retried"), (2, 1, "retried"):
+        visit.record({"number": number, "attempt": attempt, "use": use, "frames": 4, "quality": {}})
+    assert (visit.number, visit.attempts) == (0, 1)
+    visit.record({"number": 0, "attempt": 1, "use": "counted", "frames": 4, "quality": {}})
+    assert (visit.number, visit.attempts, visit.frames) == (2, 2, 8)
+
+
+@pytest.mark.parametrize("overrides", [{}, {"frames": 4}])
+def test_a_mistyped_store_is_not_resumed(tmp_path, overrides):
+    with pytest.raises(testbed.InputError, match=r"nihgt\.zarr holds no campaign to resume"):
+        testbed.run(None, tmp_path / "nihgt.zarr", overrides, resume=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_long_plan_is_not_listed_before_it_starts(tmp_path):
+    def stop(done, total, status):
+        assert (done, total) == (2, 2 * 100 * 10_000)
+        raise KeyboardInterrupt
+
+    keys = SMALL | {"frames": 2, "channel.ebn0_db": list(range(100)), "repetitions": 10_000, "order": "random"}
+    for resume in False, True:
+        if resume:  # The first has loaded the kernels.
+            shutil.rmtree(tmp_path / "captures/000000")
+            tracemalloc.start()
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                capture(testbed.load_campaign({}, keys), tmp_path, resume=resume, decodes=False, progress=stop)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+    assert 0 < peak < 8 * 10**6  # A list of the million visits would need this for its pointers alone.
