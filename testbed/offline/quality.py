@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from dsp.arrays import Real
 from dsp.frame import FrameFormat
+from dsp.receiver.observation import Scattering
 from testbed.results.frames import FrameResults
 from testbed.results.rows import decibels
 
@@ -28,3 +30,17 @@ def link_quality(form: FrameFormat, found: FrameResults) -> dict[str, float | No
         "clock_ppm": float(found.clock_ppm.mean()),
         "evm_db": decibels(float(np.mean(evm**2)), 1) if len(evm) else None,
     }
+
+
+def rms_spreads(scattering: Scattering | None, bandwidth_hz: float) -> tuple[float, float]:
+    """The RMS delay spread in seconds and Doppler spread in hertz. Noise blurs a measured function, and widens both."""
+    if scattering is None or not scattering.powers.sum() > 0:
+        return math.nan, math.nan
+
+    def deviation(places: Real, powers: Real) -> float:
+        return math.sqrt(np.average((places - np.average(places, weights=powers)) ** 2, weights=powers))
+
+    return (
+        deviation(scattering.delays, scattering.powers.sum(axis=0)) / bandwidth_hz,
+        deviation(scattering.dopplers, scattering.powers.sum(axis=1)) * bandwidth_hz,
+    )

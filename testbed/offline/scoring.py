@@ -16,6 +16,7 @@ from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
 from testbed.offline.demodulation import DemodulatedFrames
 from testbed.offline.payload_sets import identify_sets
+from testbed.offline.quality import rms_spreads
 from testbed.offline.sent import SentBurst
 from testbed.results.frames import FrameResults
 
@@ -43,6 +44,7 @@ def score(
     found.noise[:], found.distortion[:] = noise_density(seen.noise) * demodulated.level, seen.distortion
     found.cfo_hz[:], found.clock_ppm[:] = timeline.cfo * bandwidth_hz, (1 / timeline.stretch - 1) * 1e6
     found.mismatch[:] = find_mismatch(form, timeline.numbers, seen, receivers[0], timeline)
+    found.delay_spread_s[:], found.doppler_spread_hz[:] = rms_spreads(seen.scattering, bandwidth_hz)
     found.gain_steps_db[:] = demodulated.gain_steps_db
     known = burst.payload_set
     found.payload_set[:] = identify_sets(form, demodulated, receivers[0]) if known is None else known

@@ -26,6 +26,8 @@ class FrameResults:
     evm: Real  # against the symbols sent, with the first channel estimate; NaN where it was not measured
     cfo_hz: Real
     clock_ppm: Real
+    delay_spread_s: Real  # RMS, of its block's scattering function; NaN if that was not measured
+    doppler_spread_hz: Real
     struck: Mask  # by an interferer or a drop of samples
     gain_steps_db: Real  # in its block, which the receiver undid
     mismatch: Real  # [frames, fields of Mismatch]: how far its block lay outside the receiver's model
