@@ -1,9 +1,14 @@
 """The one way that loops are compiled."""
 
+import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
+
+logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,7 +18,56 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "arcp", "
 
 def kernel(function: Function) -> Function:
     """Compile with Numba and cache the result: beside the source, else in the user's cache folder, else not at all."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache:
+    """Numba's cache, but whatever is wrong with it only costs the time to compile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._cache: Any = None
+        self.cache_path: str | None = None
+        with suppress(RuntimeError, OSError):  # No folder can be written.
+            self._cache = FunctionCache(function)
+            self._cache._cache_file = _Labelled(self._cache._cache_file)
+            self.cache_path = self._cache.cache_path
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # A damaged pickle may raise anything.
+            if self._cache and (found := self._cache.load_overload(signature, context)):
+                return found
+        logger.info("Compiling the signal processing for this computer. Later commands start sooner.")
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        for _ in range(2) if self._cache else ():
+            with suppress(Exception):
+                self._cache.save_overload(signature, result)
+                return
+            self.flush()  # The index may be what is damaged.
+        logger.info("The compiled code cannot be kept. To keep it, set NUMBA_CACHE_DIR to a folder with room.")
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            if self._cache:
+                self._cache.flush()
+
+
+class _Labelled:
+    """Numba numbers a kernel's files, and lists one before it writes it. So after a full disk, or with two processes
+    at work, the index can name a file of other code. A label in each file tells."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        self._files.save(self._label(key), (self._label(key), data))
+
+    def load(self, key: Any) -> Any:
+        label, data = self._files.load(self._label(key)) or (None, None)
+        return data if label == self._label(key) else None
+
+    def _label(self, key: Any) -> Any:
+        return key, self._files._source_stamp, numba.__version__

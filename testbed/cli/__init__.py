@@ -5,6 +5,21 @@
 keeps `otfs --help` quick.
 """
 
-from testbed.cli.app import main
+import sys
+from collections.abc import Sequence
 
 __all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit: with 0 when done, 2 for bad input and 1 for any other failure."""
+    try:  # The imports are in here, since Ctrl-C may come while they load.
+        from testbed.cli.stopping import stopping_tidily
+
+        with stopping_tidily():
+            from testbed.cli.app import run_command
+
+            run_command(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        raise SystemExit(1) from None

@@ -1,6 +1,5 @@
-"""The table of commands, and the entry point."""
+"""The table of commands, and running one."""
 
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from testbed._version import VERSION
-from testbed.cli.failures import reported, stopping_tidily
+from testbed.cli.failures import reported
 from testbed.cli.output import warnings_shown
 
 # Command: "module:function" under testbed.cli, in the order of `otfs --help`.
@@ -31,10 +30,9 @@ COMMANDS: dict[str, str] = {
 }
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run one command and exit: with 0 when done, 2 for bad input and 1 for any other failure."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    with warnings_shown(), reported(), stopping_tidily():
+def run_command(arguments: Sequence[str]) -> None:
+    words = list(arguments)
+    with warnings_shown(), reported():
         _application(words[:1] if words and words[0] in COMMANDS else list(COMMANDS))(words, prog_name="otfs")
 
 

@@ -2,9 +2,7 @@
 
 import errno
 import os
-import signal
 import sys
-import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +10,7 @@ from contextlib import contextmanager
 import typer
 
 from testbed.cli.output import ClosedOutput, note
+from testbed.cli.stopping import was_asked_to_stop
 from testbed.errors import InputError, OtfsError
 
 _WRONG_PATH = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
@@ -44,21 +43,6 @@ def reported() -> Iterator[None]:
         raise SystemExit(status) from None
 
 
-@contextmanager
-def stopping_tidily() -> Iterator[None]:
-    """SIGTERM and SIGHUP end a command as Ctrl-C does: workers stop and half-written files go. Ignored ones stay so."""
-    numbers = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
-    may_set = threading.current_thread() is threading.main_thread()
-    fatal = [number for number in numbers if may_set and signal.getsignal(number) == signal.SIG_DFL]
-    for number in fatal:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-
-
 def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted.", 1
@@ -74,5 +58,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return f"Error: {place}{error.strerror or error}.{advice}", 2 if wrong else 1
     if isinstance(error, MemoryError):
         return "Error: out of memory. Use fewer workers or a smaller frame.", 1
+    if was_asked_to_stop():  # A library that is loading turns the interruption into an error of its own.
+        return "Interrupted.", 1
     detail = " ".join(str(error).split())
     return f"Error: unexpected {type(error).__name__}: {detail} (set OTFS_TRACEBACK=1 to see where)", 1

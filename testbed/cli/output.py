@@ -130,27 +130,30 @@ def progress(description: str, total: float | None = None) -> Iterator[Progress]
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """Show each logged warning, and each of Python's, once on standard error."""
-    handler = _OnceHandler(logging.WARNING)
+    """Show each logged warning, each of Python's, and the word that kernels are compiled, once on standard error."""
+    handler, compiler = _OnceHandler(), logging.getLogger("dsp.jit")
+    level = compiler.level
     logging.getLogger().addHandler(handler)
+    compiler.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: logging.getLogger(__name__).warning("%s", message)
             yield
     finally:
         logging.getLogger().removeHandler(handler)
+        compiler.setLevel(level)
 
 
 class _OnceHandler(logging.Handler):
-    def __init__(self, level: int) -> None:
-        super().__init__(level)
+    def __init__(self) -> None:
+        super().__init__()
         self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if message not in self._seen:
+        message, warns = record.getMessage(), record.levelno >= logging.WARNING
+        if message not in self._seen and (warns or record.name == "dsp.jit"):
             self._seen.add(message)
-            note(f"Warning: {message}")
+            note("Warning: " * warns + message)
 
 
 def _plain_lines(description: str) -> Callable[[Progress], None]:
