@@ -1,5 +1,6 @@
 """How many dB less a precoded waveform needs than OFDM for the same BER."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -99,13 +100,19 @@ def gain_sentences(results: Results) -> list[str]:
 def pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
     """Each precoded curve over Eb/N0, with each OFDM baseline that met the same captures or draws."""
     swept = [curve for curve in curves if curve.against_ebn0 and len(curve.rows) > 1]
-    baselines = [(curve, curve.fixed) for curve in swept if curve.rows[0]["waveform"] == "ofdm"]
+    # By the keys that matter to them, and then by those keys' values.
+    baselines: dict[tuple[str, ...], dict[str, list[int]]] = {}
+    for place, curve in enumerate(swept):
+        if curve.rows[0]["waveform"] == "ofdm":
+            fixed = curve.fixed
+            baselines.setdefault(tuple(fixed), {}).setdefault(repr([*fixed.values()]), []).append(place)
     for curve in swept:
         if curve.rows[0]["waveform"] != "ofdm":
-            own = curve.fixed
-            for baseline, fixed in baselines:
-                if all(own[key] == value for key, value in fixed.items()) and _points(curve) == _points(baseline):
-                    yield curve, baseline
+            own = curve.rows[0]["point"]
+            alike = (group.get(repr([own[key] for key in keys]), ()) for keys, group in baselines.items())
+            for place in sorted(itertools.chain(*alike)):
+                if _points(curve) == _points(swept[place]):
+                    yield curve, swept[place]
 
 
 def compare(results: Results, curve: Curve, baseline: Curve, target_ber: float | None = None) -> Comparison:
