@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,7 +11,6 @@ from pathlib import Path
 
 from captures.errors import DiskError, StoreError
 
-_SYNCS_AT_ONCE = 16
 _SYNCS_AT_ONCE = 8
 _WRONG_PLACE = {errno.EROFS, errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EISDIR, errno.EEXIST, errno.ENAMETOOLONG}
 
@@ -33,6 +33,26 @@ def writing(place: Path) -> Iterator[None]:
 
 def sync(path: Path | str) -> None:
     """Wait until a file's bytes, or a folder's entries, are on the medium."""
+    _fsync(path)
+    _empty_drive_cache(path)
+
+
+def _empty_drive_cache(path: Path | str) -> None:
+    """On macOS, fsync only hands the bytes to the drive. This has it write all that it holds, of any file."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):  # A network drive may not know it.
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def _fsync(path: Path | str) -> None:
     if os.name == "nt" and Path(path).is_dir():
         return  # Windows cannot open a folder.
     descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
@@ -49,7 +69,8 @@ def sync_tree(folder: Path, *others: Path) -> None:
     """Sync everything under `folder`, and `others`. Side by side, they share their waits for the disk."""
     paths = [f"{parent}/{name}" for parent, _, names in os.walk(folder) for name in (*names, "")]
     with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
-        list(pool.map(sync, [*paths, *map(str, others)]))
+        list(pool.map(_fsync, [*paths, *map(str, others)]))
+    _empty_drive_cache(folder)
 
 
 def move(source: Path, target: Path) -> None:

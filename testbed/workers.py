@@ -5,11 +5,12 @@ import functools
 import itertools
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager, suppress
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -136,12 +137,22 @@ def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for_end(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
+    if sys.platform == "win32":  # There an orphan keeps its parent's number.
+        import _winapi
+
+        with suppress(OSError):  # It has ended already.
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
 
 
 class _Cluster:
@@ -157,21 +168,39 @@ class _Cluster:
 
     def depth(self) -> int:
         if time.monotonic() - self._counted > 5:
-            self._depth, self._counted = 3 * max(sum(self._client.nthreads().values()), 1), time.monotonic()
+            with self._connected():
+                self._depth, self._counted = 3 * max(sum(self._client.nthreads().values()), 1), time.monotonic()
         return self._depth
 
     def submit(self, work: Callable[[Task], Result], task: Task) -> Any:
-        return self._client.submit(work, task, pure=False)
+        with self._connected():
+            return self._client.submit(work, task, pure=False)
 
     def result(self, future: Any) -> Any:
-        while True:
-            try:
-                return future.result(timeout=60)
-            except self._dask.KilledWorker as error:
-                raise BrokenExecutor from error
-            except TimeoutError:
-                if not self._client.nthreads():
-                    raise OtfsError(f"The Dask scheduler at {self._address} has no workers.") from None
+        with self._connected():
+            while True:
+                try:
+                    return future.result(timeout=60)
+                except self._dask.KilledWorker as error:
+                    raise BrokenExecutor from error
+                except TimeoutError:
+                    if not self._client.nthreads():
+                        raise OtfsError(f"The Dask scheduler at {self._address} has no workers.") from None
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Dask tells of a lost scheduler by one of several errors, depending on what the client was doing."""
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(
+                error, CancelledError | self._dask.comm.CommClosedError
+            ):
+                raise
+            raise OtfsError(
+                f"The Dask scheduler at {self._address} was lost. Start it again and repeat the command; "
+                "a decoding goes on from its checkpoints."
+            ) from error
 
     def restart(self) -> None:
         """The cluster is the user's to restart."""

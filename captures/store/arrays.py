@@ -29,9 +29,15 @@ _TEXT_BYTES = 32  # What a string is taken to need, in sizing chunks.
 _FILL = {"b": False, "i": 0, "u": 0, "f": 0.0, "c": [0.0, 0.0], "O": ""}
 
 
+def is_name(name: str) -> bool:
+    """Whether it is one folder on every system."""
+    return bool(
+        re.fullmatch(r"(?!__)\w[\w.,=+@() -]*(?<![. ])", name) and name != NODE_FILE and len(name.encode()) <= 200
+    )
+
+
 def check_name(name: str, what: str) -> str:
-    """A name that is one folder on every system."""
-    if not re.fullmatch(r"(?!__)\w[\w.,=+@() -]*(?<![. ])", name) or name == NODE_FILE or len(name.encode()) > 200:
+    if not is_name(name):
         raise StoreError(
             f"{name!r} cannot name {what}. Use at most 200 letters, digits, spaces and _ . , = + @ ( ) -, "
             "starting with a letter or a digit."

@@ -1,13 +1,13 @@
 """What lies where in a store, and the records that say what it is and how much it holds."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 from captures.errors import DamageError, StoreError
-from captures.store.arrays import StoredArray
+from captures.store.arrays import StoredArray, is_name
 from captures.store.records import NODE_FILE, Record, peek, unseal
 from captures.store.sources import Source, open_source
 
@@ -20,6 +20,8 @@ SENT_KEYS = ("sent", "transmitted")
 SPARE_ROOT = f"{HOUSEKEEPING}/{NODE_FILE}"
 # Locks, checkpoints and unfinished writes. It poses as an empty array, so that Zarr readers do not look inside.
 WORK = f"{HOUSEKEEPING}/work"
+LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", "@eaDir", ".@__thumb", ".AppleDouble"}
+_SEAL = b'"store_id"'  # Every group of a store has this key.
 
 
 def numbered(series: str, index: int) -> str:
@@ -89,9 +91,23 @@ class Tree:
         return {name: StoredArray(self.source, f"{record['path']}/{name}", entry) for name, entry in entries.items()}
 
     def members(self, group: str) -> list[str]:
-        """A group's folders, without what file managers leave behind."""
-        names = self.source.names(group)
-        return sorted(name for name in names if not name.startswith(".") and self.source.names(f"{group}/{name}"))
+        """A group's own folders, whole or damaged, without what a NAS, a file manager or the user put among them."""
+        names = set(filter(is_name, self.source.names(group))) - LITTER
+        folders = {f"{group}/{name}": name for name in sorted(names)}
+        return [name for folder, name in folders.items() if self._is_member(folder, folders)]
+
+    def _is_member(self, folder: str, siblings: Container[str]) -> bool:
+        try:
+            content = self.source.read(f"{folder}/{NODE_FILE}")
+            own = peek(content)
+            if own.get("store_id") == self.root["store_id"] and (place := str(own.get("path"))) != folder:
+                return place not in siblings  # Else it is a copy of that one.
+            if content is not None and (_SEAL in content or not content.rstrip().endswith(b"}")):
+                return True  # Whole, altered or cut short.
+            parts = filter(is_name, self.source.names(folder))
+            return any(_SEAL in (self.source.read(f"{folder}/{part}/{NODE_FILE}") or b"") for part in parts)
+        except DamageError:
+            return True
 
     def count(self, series: str) -> int:
         """How many captures or events were committed, whether or not they are all still there."""

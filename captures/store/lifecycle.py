@@ -4,6 +4,7 @@ The two copies of the root's record decide whether a store exists. They go first
 when it is made; in between, a marker says that whatever else lies there is left over.
 """
 
+import errno
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -14,12 +15,12 @@ from filelock import BaseFileLock, FileLock, Timeout
 from captures.disk import move, remove, replace_file, sync, sync_tree, writing
 from captures.errors import DamageError, StoreError
 from captures.store.arrays import array_document
-from captures.store.layout import CAPTURES, CONTENTS, EVENTS, FORMAT, HOUSEKEEPING, SPARE_ROOT, WORK, read_root
+from captures.store.layout import CAPTURES, CONTENTS, EVENTS, FORMAT, HOUSEKEEPING, LITTER, SPARE_ROOT, WORK, read_root
 from captures.store.records import NODE_FILE, Record, seal, unseal, utc_now
 from captures.store.sources import Folder
 
 _MARKER = f"{WORK}/unfinished"
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 
 def local_folder(location: str | Path) -> Path:
@@ -39,8 +40,8 @@ def existing_root(path: Path) -> Record | None:
     folder = Folder(path)
     if root := read_root(folder, str(path)):
         return root
-    names = set(folder.names("")) - _LITTER
-    barely_begun = names <= {HOUSEKEEPING} and set(folder.names(HOUSEKEEPING)) <= {"work"}
+    names = set(folder.names("")) - LITTER
+    barely_begun = names <= {HOUSEKEEPING} and set(folder.names(HOUSEKEEPING)) - LITTER <= {"work"}
     if barely_begun or (path / _MARKER).exists():
         return None
     raise StoreError(f"{path} holds files and is not a store, so it is left alone. Choose a new or empty folder.")
@@ -49,17 +50,35 @@ def existing_root(path: Path) -> Record | None:
 def take_lock(file: Path, busy: str) -> BaseFileLock:
     """A lock held by the kernel, which ends with its process."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(file, thread_local=False)
+    lock = FileLock(file, thread_local=False, fallback_to_soft=False)
     try:
         lock.acquire(blocking=False)
     except Timeout:
         raise StoreError(busy) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        raise StoreError(
+            f"{file} cannot be locked: its file system has no locks, so two writers could spoil the store. "
+            "Put the output on a local disk with --out, and copy it afterwards."
+        ) from error
     return lock
 
 
 def lock_store(path: Path) -> BaseFileLock:
     existing_root(path)  # Not even a lock file goes into a folder that is not ours.
     return take_lock(path / WORK / "lock", f"{path} is being written by another process. Wait for it, or stop it.")
+
+
+def abandon(path: Path, lock: BaseFileLock) -> None:
+    """Let go of a folder that never became a store, and leave nothing of ours in it."""
+    try:
+        remove(path / HOUSEKEEPING)  # Under the lock, so that it cannot be the next writer's.
+    except PermissionError:  # Windows deletes no open file: neither our lock nor, after it, the next writer's.
+        lock.release()
+        with suppress(PermissionError):
+            (path / WORK / "lock").unlink(missing_ok=True)
+            remove(path / HOUSEKEEPING)
 
 
 def refuse_existing(path: Path) -> None:

@@ -13,7 +13,7 @@ from captures.disk import move, remove, replace_file, sync_tree, writing
 from captures.errors import DamageError, DiskError, StoreError
 from captures.store import lifecycle
 from captures.store.arrays import Array, ArrayWriter, check_name, storable, write_array
-from captures.store.layout import CAPTURES, EVENTS, HOUSEKEEPING, SENT, WORK, Tree, numbered
+from captures.store.layout import CAPTURES, EVENTS, SENT, WORK, Tree, numbered
 from captures.store.reader import EXTRA, SAMPLES, Capture, Store, capture_from
 from captures.store.records import NODE_FILE, Record, digest, to_strict_json, unseal, utc_now
 
@@ -171,7 +171,9 @@ class StoreWriter:
             record = self._commit(group, record, count)
         finally:  # Ctrl-C may come just after the rename.
             self._counts[series] += (self.path / group).exists()
-        count.replace(self.path / series / NODE_FILE)  # A count may lag, so this rename need not be synced.
+        # A count may lag. So this rename need not be synced, and Windows may refuse it while a reader has the file.
+        with suppress(PermissionError):
+            count.replace(self.path / series / NODE_FILE)
         return record
 
     def _count_record(self, series: str, count: int) -> bytes:
@@ -208,7 +210,7 @@ def whole_store(location: str | Path, metadata: dict[str, Any], overwrite: bool 
         finally:
             remove(incoming)
             if not (path / CAPTURES).exists() and not lifecycle.existing_root(path):
-                remove(path / HOUSEKEEPING)
+                lifecycle.abandon(path, lock)
                 with suppress(OSError):
                     for folder in made:
                         folder.rmdir()

@@ -1,6 +1,7 @@
 """One connection's IIOD text protocol, as libiio 0.x speaks it: a line in, then a count or a negative errno out."""
 
 import errno
+import selectors
 import socket
 import struct
 import threading
@@ -43,9 +44,9 @@ class Session:
     def reassure(self) -> None:
         """While an answer is in the making, send an empty line. libiio skips it and starts its timeout afresh."""
         if self._sending.acquire(blocking=False):
-            with suppress(OSError):
-                if self._working:
-                    self._connection.send(b"\n", socket.MSG_DONTWAIT)
+            with suppress(OSError, ValueError):  # It may be closed.
+                if self._working and _takes_more(self._connection):
+                    self._connection.send(b"\n")
             self._sending.release()
 
     def cut(self) -> None:
@@ -162,3 +163,10 @@ def _count(text: str) -> int:
     if not (text.isascii() and text.isdigit()):
         raise refusal()
     return int(text)
+
+
+def _takes_more(connection: socket.socket) -> bool:
+    """Whether a byte can be sent without waiting. Windows has no MSG_DONTWAIT."""
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, selectors.EVENT_WRITE)
+        return bool(selector.select(0))

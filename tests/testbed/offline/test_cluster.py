@@ -49,7 +49,7 @@ def bucket(original, monkeypatch):
 
 @pytest.fixture
 def cluster(bucket, tmp_path, monkeypatch):
-    """The scheduler's address and the workers' processes, which inherit the bucket's address."""
+    """The scheduler's address, its process and those of the workers, which inherit the bucket's address."""
     from distributed import Client
 
     monkeypatch.setattr(frames, "_BATCH_SAMPLES", 100_000)
@@ -62,16 +62,16 @@ def cluster(bucket, tmp_path, monkeypatch):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
         with Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield address, workers
+        yield address, scheduler, workers
 
 
 def test_a_cluster_gives_the_single_process_counts_even_when_a_worker_is_killed(original, bucket, cluster, tmp_path):
-    address, workers = cluster
+    address, scheduler, workers = cluster
     assert testbed.decode(bucket, scheduler=address, out=tmp_path / "results").rows == original.rows
     assert counts(testbed.simulate({}, KEYS, scheduler=address).rows) == counts(testbed.simulate({}, KEYS).rows)
 
@@ -88,6 +88,9 @@ def test_a_cluster_gives_the_single_process_counts_even_when_a_worker_is_killed(
 
     assert testbed.decode(original.location, scheduler=address, progress=kill_one).rows == original.rows
     assert (workers[0].wait(), workers[1].poll()) == (-9, None)
+
+    with pytest.raises(testbed.OtfsError, match=f"scheduler at {address} was lost"):
+        testbed.decode(original.location, scheduler=address, progress=lambda *_: scheduler.kill())
 
 
 def test_an_s3_store_decodes_here_too(original, bucket, tmp_path):
