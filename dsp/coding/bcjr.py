@@ -6,16 +6,14 @@ clipping turns a soft decoder into a hard one just when a confident input is wro
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Bits, Integers, Real
-from dsp.coding.code import Code, word_layout
-from dsp.coding.lanes import TILE, lanes_to_rows, pack_rest, rows_to_lanes, unpack_rest
+from dsp.coding.lanes import TILE, aligned, lanes_to_rows, pack_rest, rows_to_lanes, unpack_rest
 from dsp.coding.trellis import run_backward, run_forward
 from dsp.jit import kernel
-from dsp.llr import IMPOSSIBLE, LIMIT
+from dsp.llr import IMPOSSIBLE
 
 # Steps whose forward metrics are held at once. A longer word is run forward twice, with the same result.
 _SEGMENT = 4096
@@ -23,30 +21,14 @@ _SEGMENT = 4096
 _METRICS = 128
 
 
-class Decoded(NamedTuple):
-    """The likeliest value of each information bit [frames, info], and posterior LLRs [frames, code_bits]."""
-
-    bits: Bits
-    llrs: Real
-
-
-def decode(code: Code, llrs: Real) -> Decoded:
-    """Decode terminated words from their LLRs [frames, code_bits].
-
-    NaN counts as 0 and anything past 1e30 as 1e30. A bit that is 0 in every word, as in a spare place, gets 1e35.
-    A frame's result is the same, bit for bit, in any batch.
-    """
-    llrs = np.ascontiguousarray(llrs, np.float32)
-    if llrs.ndim != 2:
-        raise ValueError(f"LLRs must be [frames, code_bits], not {llrs.shape}")
-    if code.generators is None:
-        return Decoded((llrs < 0).view(np.uint8), np.where(np.isnan(llrs), 0, np.clip(llrs, -LIMIT, LIMIT)))
-    steps, places = word_layout(code, llrs.shape[1])
-    lanes = max(1, min(TILE, _METRICS >> code.memory))
+def decode_trellis(generators: tuple[int, int], steps: int, places: Integers, llrs: Real) -> tuple[Bits, Real]:
+    """The information bits and the posteriors of terminated words. `steps` and `places` are their `word_layout`."""
+    memory = max(generators).bit_length() - 1
+    lanes = max(1, min(TILE, _METRICS >> memory))
     if len(llrs) <= max(1, lanes // 4):
         lanes = max(1, lanes // 4)
-    run = _decoder(*code.generators, lanes)
-    bits, posterior = np.empty((len(llrs), steps - code.memory), np.uint8), np.empty_like(llrs)
+    run = _decoder(*generators, lanes)
+    bits, posterior = np.empty((len(llrs), steps - memory), np.uint8), np.empty_like(llrs)
     if len(places) == 2 * steps:
         run(llrs, steps, posterior, bits)
     else:
@@ -55,7 +37,7 @@ def decode(code: Code, llrs: Real) -> Decoded:
         run(whole, steps, whole, bits)
         _puncture(whole, places, posterior)
     posterior[:, len(places) :] = -IMPOSSIBLE
-    return Decoded(bits, posterior)
+    return bits, posterior
 
 
 @cache
@@ -65,8 +47,8 @@ def _decoder(first: int, second: int, lanes: int) -> Callable[[Real, int, Real, 
 
     def run(llrs: Real, steps: int, posterior: Real, bits: Bits) -> None:
         segments, span, width = -(-steps // _SEGMENT), min(_SEGMENT, steps + TILE), llrs.shape[1]
-        packed, info, info_rows = _aligned(2 * span, lanes), _aligned(span, lanes), _aligned(lanes, span)
-        alphas, checkpoints, beta = _aligned(span + 1, metrics), _aligned(segments, metrics), _aligned(1, metrics)
+        packed, info, info_rows = aligned(2 * span, lanes), aligned(span, lanes), aligned(lanes, span)
+        alphas, checkpoints, beta = aligned(span + 1, metrics), aligned(segments, metrics), aligned(1, metrics)
         for n in range(metrics):
             checkpoints[0, n] = 0 if n < lanes else IMPOSSIBLE
         for frame in range(0, len(llrs), lanes):
@@ -108,14 +90,6 @@ def _puncture(whole: Real, places: Integers, sent: Real) -> None:
     for frame in range(len(sent)):
         for n in range(len(places)):
             sent[frame, n] = whole[frame, places[n]]
-
-
-@kernel
-def _aligned(rows: int, columns: int) -> Real:
-    """An empty array that starts on a cache line."""
-    spare = np.empty(rows * columns + 16, np.float32)
-    skip = -np.int64(spare.ctypes.data) % 64 // 4
-    return spare[skip : skip + rows * columns].reshape(rows, columns)
 
 
 @kernel

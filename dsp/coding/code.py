@@ -1,4 +1,4 @@
-"""Terminated feed-forward convolutional codes of rate 1/2, punctured as in 802.11.
+"""The codes: terminated feed-forward convolutional ones of rate 1/2, punctured as in 802.11, and the one in `ldpc`.
 
 A generator's highest bit weighs the newest input, and the first generator's output is sent first. The shift register
 is the number whose highest bit is the newest input; without its lowest bit it is the next state.
@@ -11,6 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Bits, Integers
+from dsp.coding.ldpc.encoder import encode_blocks
+from dsp.coding.ldpc.segmentation import FEWEST_BITS, Segmentation, read_rate, segment
 from dsp.jit import kernel
 
 MAX_CONSTRAINT_LENGTH = 9
@@ -26,14 +28,25 @@ _PUNCTURING = {
 
 @dataclass(frozen=True)
 class Code:
-    """Two generators, such as (0o133, 0o171), or None for no code; and the rate after puncturing."""
+    """Two generators, such as (0o133, 0o171), or None for no code; and the rate after puncturing.
+
+    With `ldpc`, it is the code of 5G NR, which has no generators and any rate from 1/3 to 5/6.
+    """
 
     generators: tuple[int, int] | None
     rate: str = "1/2"
+    ldpc: bool = False
 
     def __post_init__(self) -> None:
+        if self.ldpc:
+            if self.generators is not None:
+                raise ValueError("the LDPC code has no generators")
+            read_rate(self.rate)
+            return
         if self.rate not in _PUNCTURING:
-            raise ValueError(f"the code rate {self.rate!r} is not one of {', '.join(_PUNCTURING)}")
+            raise ValueError(
+                f"the code rate {self.rate!r} is not one of {', '.join(_PUNCTURING)}; only 'ldpc' has more"
+            )
         if self.generators is None:
             if self.rate != "1/2":
                 raise ValueError(f"uncoded bits cannot be punctured to rate {self.rate}; name a code or unset the rate")
@@ -55,12 +68,23 @@ class Code:
             )
 
     @property
+    def uncoded(self) -> bool:
+        return self.generators is None and not self.ldpc
+
+    @property
+    def label(self) -> tuple[int | str, ...]:
+        """What tells this code from others of its rate. Frames are made from it, so it never changes."""
+        return ("ldpc",) if self.ldpc else self.generators or ()
+
+    @property
     def memory(self) -> int:
         """The constraint length less one: the number of zeros that terminate a word."""
         return 0 if self.generators is None else max(self.generators).bit_length() - 1
 
     def info_bits(self, code_bits: int) -> int:
         """The most information bits whose terminated, punctured word fits in `code_bits`; 0 if none does."""
+        if self.ldpc:
+            return plan.blocks * plan.share if (plan := segment(self.rate, code_bits)) else 0
         if self.generators is None:
             return code_bits
         sent = np.cumsum(np.sum(_PUNCTURING[self.rate], axis=1))
@@ -69,12 +93,12 @@ class Code:
 
 
 def parse_code(text: str, rate: str = "1/2") -> Code:
-    """Read "5,7", "133,171" (octal) or "none"."""
-    if text.strip().lower() == "none":
-        return Code(None, rate)
+    """Read "5,7", "133,171" (octal), "ldpc" or "none"."""
+    if (word := text.strip().lower()) in ("none", "ldpc"):
+        return Code(None, rate, ldpc=word == "ldpc")
     match = re.fullmatch(r"[\s(\[]*([0-7]+)\s*,\s*([0-7]+)[\s)\]]*", text)
     if match is None:
-        raise ValueError(f'the code {text!r} is neither two octal generators, such as "5,7" or "133,171", nor "none"')
+        raise ValueError(f'the code {text!r} is neither two octal generators, such as "5,7", nor "ldpc", nor "none"')
     return Code((int(match[1], 8), int(match[2], 8)), rate)
 
 
@@ -93,6 +117,13 @@ def word_layout(code: Code, code_bits: int) -> tuple[int, Integers]:
     return steps, np.flatnonzero(np.resize(_PUNCTURING[code.rate], 2 * steps)).astype(np.uint32)
 
 
+def code_blocks(code: Code, code_bits: int) -> Segmentation:
+    """The blocks of an LDPC word."""
+    if (plan := segment(code.rate, code_bits)) is None:
+        raise ValueError(f"{code_bits} code bits leave no room for the {FEWEST_BITS} bits of the shortest LDPC word")
+    return plan
+
+
 def encode(code: Code, bits: Bits, code_bits: int) -> Bits:
     """Words [frames, code_bits] for bits [frames, code.info_bits(code_bits)]. Spare places at the end hold zeros.
 
@@ -101,6 +132,8 @@ def encode(code: Code, bits: Bits, code_bits: int) -> Bits:
     """
     if bits.ndim != 2 or bits.shape[1] != code.info_bits(code_bits):
         raise ValueError(f"{code_bits} code bits take [frames, {code.info_bits(code_bits)}] bits, not {bits.shape}")
+    if code.ldpc:
+        return encode_blocks(code_blocks(code, code_bits), bits.astype(np.uint8, copy=False))
     if code.generators is None:
         return bits.astype(np.uint8)
     _, places = word_layout(code, code_bits)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from dsp.arrays import Real
 from dsp.coding.vectors import Memory, Vector, loop, routine
 from dsp.jit import kernel
@@ -44,6 +46,14 @@ def unpack_rest(rows: Real, packed: Real) -> None:
     for column in range(rows.shape[1] // TILE * TILE, rows.shape[1]):
         for lane in range(len(rows)):
             rows[lane, column] = packed[column, lane]
+
+
+@kernel
+def aligned(rows: int, columns: int) -> Real:
+    """An empty array that starts on a cache line."""
+    spare = np.empty(rows * columns + 16, np.float32)
+    skip = -np.int64(spare.ctypes.data) % 64 // 4
+    return spare[skip : skip + rows * columns].reshape(rows, columns)
 
 
 def _row_starts(rows: Memory, row_length: Any, row_count: Any, lanes: int) -> list[Memory]:

@@ -95,10 +95,7 @@ def _fold(vector: Vector, items: int, combine: Callable[[Vector, Vector], Vector
 
 def _add_correction(larger: Vector, difference: Vector) -> Vector:
     """larger + log(1 + exp(-|difference|)), as in `dsp.llr.log_add`."""
-    gap = abs(difference).at_most(difference.filled(CORRECTION_END))
-    root = gap.filled(CORRECTION[-1])
-    for coefficient in CORRECTION[-2::-1]:
-        root = root.times_plus(gap, gap.filled(coefficient))
+    root = abs(difference).at_most(difference.filled(CORRECTION_END)).polynomial(CORRECTION)
     root *= root
     root *= root
     return root.times_plus(root, larger)

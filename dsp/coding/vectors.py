@@ -4,7 +4,8 @@ The operators of `Vector` compute nothing: they write portable LLVM instructions
 processor. None may be reordered or approximated, so every element gets the same rounding wherever it lies.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _FLOAT = ir.FloatType()
+_MANTISSA_BITS = 23
+_ROUNDER = 1.5 * 2**_MANTISSA_BITS  # Adding it rounds to a whole number, and leaves that in the lowest bits.
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Vector:
     def __mul__(self, other: "Vector") -> "Vector":
         return self._like(self.builder.fmul(self.value, other.value))
 
+    def __truediv__(self, other: "Vector") -> "Vector":
+        return self._like(self.builder.fdiv(self.value, other.value))
+
     def __neg__(self) -> "Vector":
         return self._like(self.builder.fneg(self.value))
 
@@ -54,6 +60,42 @@ class Vector:
     def at_least(self, other: "Vector") -> "Vector":
         """The larger of the two; `other` where self is NaN."""
         return self._choose(">", other)
+
+    def times_sign(self, other: "Vector") -> "Vector":
+        """Negated where the sign bit of `other` is set."""
+        signs = self.builder.and_(other._bits(), self._integers(-(2**31)))
+        return self._from_bits(self.builder.xor(self._bits(), signs))
+
+    def where_less(self, left: "Vector", right: "Vector") -> "Vector":
+        """Self where left < right, and 0 elsewhere."""
+        wins = self.builder.fcmp_ordered("<", left.value, right.value)
+        return self._like(self.builder.select(wins, self.value, self.filled(0).value))
+
+    def exp(self) -> "Vector":
+        """For numbers within +-87, to 1e-5 of the result."""
+        rounded = self.times_plus(self.filled(1 / math.log(2)), self.filled(_ROUNDER))
+        rest = (rounded - self.filled(_ROUNDER)).times_plus(self.filled(-math.log(2)), self)
+        exponent = self.builder.shl(rounded._bits(), self._integers(_MANTISSA_BITS))
+        return self._from_bits(
+            self.builder.add(rest.polynomial([1 / math.factorial(n) for n in range(6)])._bits(), exponent)
+        )
+
+    def log_over(self, other: "Vector") -> "Vector":
+        """log(self / other) for positive, normal numbers, to 1e-4. It is exactly 0 where they are equal."""
+        builder, shift = self.builder, self._integers(_MANTISSA_BITS)
+        apart = builder.add(builder.sub(self._bits(), other._bits()), self._integers(1 << _MANTISSA_BITS - 1))
+        octaves = builder.ashr(apart, shift)
+        near = self._from_bits(builder.add(other._bits(), builder.shl(octaves, shift)))  # within 1.5 times of self
+        tanh = (self - near) / (self + near)
+        rest = tanh * (tanh * tanh).polynomial([2, 2 / 3, 2 / 5])
+        return self._like(builder.sitofp(octaves, self.value.type)).times_plus(self.filled(math.log(2)), rest)
+
+    def polynomial(self, coefficients: Sequence[float]) -> "Vector":
+        """The constant term comes first."""
+        result = self.filled(coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            result = result.times_plus(self, self.filled(coefficient))
+        return result
 
     def filled(self, number: float) -> "Vector":
         """A constant of the same length."""
@@ -75,6 +117,15 @@ class Vector:
     def _like(self, value: Any) -> "Vector":
         return Vector(self.builder, value, self.lanes)
 
+    def _integers(self, number: int) -> Any:
+        return ir.VectorType(ir.IntType(32), self.value.type.count)([number] * self.value.type.count)
+
+    def _bits(self) -> Any:
+        return self.builder.bitcast(self.value, self._integers(0).type)
+
+    def _from_bits(self, bits: Any) -> "Vector":
+        return self._like(self.builder.bitcast(bits, self.value.type))
+
     def _choose(self, comparison: str, other: "Vector") -> "Vector":
         wins = self.builder.fcmp_ordered(comparison, self.value, other.value)
         return self._like(self.builder.select(wins, self.value, other.value))
@@ -88,7 +139,7 @@ class Vector:
 
 @dataclass(frozen=True)
 class Memory:
-    """The start of a float32 array, with no check of its bounds."""
+    """The start of an array, with no check of its bounds."""
 
     builder: Any
     pointer: Any
@@ -98,6 +149,10 @@ class Memory:
 
     def store(self, vector: Vector) -> None:
         self.builder.store(vector.value, self._as(vector.value.type), align=4)
+
+    def integer(self, index: Any) -> Any:
+        """One number of an array of integers."""
+        return self.builder.load(self.skip(index).pointer)
 
     def skip(self, count: Any, size: int = 1) -> "Memory":
         """What lies count * size numbers further on."""

@@ -93,7 +93,7 @@ def frame_format(spec: FrameSpec) -> FrameFormat:
     layouts = {name: (own.get(name) or WAVEFORMS[name].load()).layout(spec) for name in spec.waveforms}
     code_bits = layouts[spec.waveforms[0]].data_symbols * alphabet.bits_per_symbol
     crc_bits = 32 if spec.layout == "air" else 0
-    if code_bits < 2 * (code.memory + crc_bits + 1):
+    if code.info_bits(code_bits) <= crc_bits:
         raise ValueError(f"{code_bits} code bits leave no room for a payload; use more symbols or subcarriers")
     interleaver = seeded_permutation(spec.seed, "interleaver", code_bits)
     return FrameFormat(
@@ -125,7 +125,7 @@ def permute(values: NDArray[Any], order: Integers) -> NDArray[Any]:
 def _identities(spec: FrameSpec, code: Code) -> Complex:
     """They depend on the format, so that the wrong campaign file finds no frames rather than a wrong curve."""
     parts = (
-        *(*spec.waveforms, spec.modulation, *(code.generators or ()), spec.code_rate, spec.pilots, spec.tx_window),
+        *(*spec.waveforms, spec.modulation, *code.label, spec.code_rate, spec.pilots, spec.tx_window),
         *(spec.symbols, spec.subcarriers, spec.prefix, spec.used_subcarriers, spec.pilots_per_symbol),
         *(spec.gap, spec.burst_frames),
     )

@@ -48,7 +48,7 @@ def receive(
         raise ValueError(f'the detector "{settings.detector}" does not suit the waveform "{waveform}"')
     if needs_sent(name) != (sent is not None):
         raise ValueError('the sent symbols are for the "bound" detector alone')
-    if form.code.generators is None:  # with no code there is no extrinsic knowledge to feed back
+    if form.code.uncoded:  # with no code there is no extrinsic knowledge to feed back
         settings = replace(settings, feedback="posterior")
     own, built_in = dict(settings.own), DETECTORS | OFDM_DETECTORS
     detector = own.get(name) or built_in[name].load()

@@ -14,6 +14,7 @@ from testbed.cli.output import note, print_table, print_text
 from . import pipeline
 from .commands import run_otfs
 from .decoders import ITPP_MAX_LOG, DisagreementError, compare_decoders
+from .ldpc import SIONNA, compare_ldpc
 from .sionna_link import time_sionna_link
 from .stages import stage_shares
 from .timing import Absent, Timing, one_core
@@ -58,6 +59,7 @@ def measure(store: Path) -> Iterator[tuple[Timing | Absent, str]]:
     for code in ("133,171", "5,7"):
         for timing in compare_decoders(code):
             yield replace(timing, name=f"({code}) {timing.name}"), f"({code}) {ITPP_MAX_LOG}"
+    yield from ((timing, SIONNA) for timing in compare_ldpc())
     yield pipeline.time_decode(store), f"(5,7) {ITPP_MAX_LOG}"
     ofdm, sionna = pipeline.time_simulate("ofdm", 1), time_sionna_link()
     if isinstance(sionna, Timing) and not 0.7 < sionna.ber / ofdm.ber < 1.4:

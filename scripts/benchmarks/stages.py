@@ -21,6 +21,7 @@ _STAGES = {
     "dsp.receiver.estimators.slepian": "channel estimation",
     **{entry.home.partition(":")[0]: "detection" for entry in (DETECTORS | OFDM_DETECTORS).values()},
     "dsp.coding.bcjr": "BCJR",
+    "dsp.coding.ldpc.decoder": "LDPC decoding",
     "dsp.receiver.loop": "whitening, interleaving, CRC",
 }
 

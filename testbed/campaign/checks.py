@@ -9,6 +9,7 @@ MAX_FRAME_CELLS = 2**18
 MAX_BURST_SAMPLES = 2**22
 
 _PREAMBLE_SAMPLES = 400  # As in dsp.frame, which is too slow to import for reading a file.
+_PUNCTURED_RATES = ("1/2", "2/3", "3/4", "5/6")  # As in dsp.coding, for the same reason.
 _URI_KEYS = ("radio.uri", "radio.tx_uri", "radio.rx_uri")
 
 
@@ -53,6 +54,13 @@ def check_signal(campaign: Campaign) -> None:
             "channel.snr_db and channel.ebn0_db both set the signal over the noise. Give one of them.",
             "channel.snr_db",
             "channel.ebn0_db",
+        )
+    if frame.code != "ldpc" and frame.code_rate not in _PUNCTURED_RATES:
+        raise Refusal(
+            f'frame.code_rate = {shown(frame.code_rate)} needs frame.code = "ldpc". The rates of a convolutional code '
+            f"are {', '.join(map(shown, _PUNCTURED_RATES))}.",
+            "frame.code_rate",
+            "frame.code",
         )
     if frame.pilots == "dd" and frame.layout != "air":
         raise Refusal(

@@ -71,7 +71,11 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 def _takes_free_text(key: str) -> bool:
     key = key.removeprefix("sweep.")
-    return key in KEYS and takes_text(KEYS[key].annotation) and key not in ("frame.code", "channel.model")
+    return (
+        key in KEYS
+        and takes_text(KEYS[key].annotation)
+        and key not in ("frame.code", "frame.code_rate", "channel.model")
+    )
 
 
 def _items(text: str) -> list[Any]:

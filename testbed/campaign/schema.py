@@ -28,9 +28,9 @@ class FrameTable(Table):
     modulation: Literal["bpsk", "qpsk", "16qam", "64qam"] = "qpsk"
     """Gray-mapped, as in 802.11."""
     code: str = "5,7"
-    """The two octal generators of a feed-forward convolutional code, or "none"."""
-    code_rate: Literal["1/2", "2/3", "3/4", "5/6"] = "1/2"
-    """Rates above 1/2 are punctured as in 802.11."""
+    """The two octal generators of a feed-forward convolutional code, "ldpc" for that of 5G NR, or "none"."""
+    code_rate: str = "1/2"
+    """"1/2", or "2/3", "3/4" or "5/6" punctured as in 802.11. For "ldpc", any fraction from "1/3" to "5/6"."""
     pilots: Literal["tf", "dd"] = "tf"
     """Scattered time-frequency pilots, or one pilot with guards in the delay-Doppler grid."""
     symbols: int = Field(36, ge=2, le=1024)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
+from fractions import Fraction
 from typing import Any
 
 # The last word of a key names its unit. Each spelling of that unit has its power of ten.
@@ -55,14 +56,28 @@ def read_choice(value: Any, choices: Sequence[str]) -> str:
 
 
 def read_code(value: Any) -> str:
-    """A code's name: "133,171" from that text, "(133, 171)" or [133, 171]; or "none"."""
+    """A code's name: "133,171" from that text, "(133, 171)" or [133, 171]; "ldpc"; or "none"."""
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     if _bare(text) in ("none", "uncoded"):
         return "none"
+    if _bare(text) in ("ldpc", "nrldpc", "5gldpc", "5gnrldpc"):
+        return "ldpc"
     found = re.fullmatch(r"[(\[]?\s*0*([1-7][0-7]{0,9})[,\s]+0*([1-7][0-7]{0,9})\s*[)\]]?", text.strip())
     if not found:
-        raise ValueError('must be two octal generators, such as "5,7" or "133,171", or "none"')
+        raise ValueError('must be two octal generators, such as "5,7" or "133,171", or "ldpc", or "none"')
     return f"{found[1]},{found[2]}"
+
+
+def read_code_rate(value: Any) -> str:
+    """A fraction, not reduced, so that "490/1024" stays as the standard's tables have it."""
+    found = (
+        re.fullmatch(r"([1-9][0-9]{0,8})/([1-9][0-9]{0,8})", "".join(value.split())) if isinstance(value, str) else None
+    )
+    if not found:
+        raise ValueError('must be a fraction in quotes, such as "1/2" or "3/4"')
+    if not Fraction(1, 3) <= Fraction(found[0]) <= Fraction(5, 6):
+        raise ValueError('must be from "1/3" to "5/6"')
+    return found[0]
 
 
 def read_uri(value: str) -> str:

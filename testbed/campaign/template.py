@@ -33,7 +33,7 @@ _LINES: dict[str, tuple[str, str | None]] = {
     "frame.layout": ('preamble, guard bands, pilots, CRC; or "paper": all cells are data', None),
     "frame.waveforms": ("", None),
     "frame.modulation": ('"bpsk", "qpsk", "16qam" or "64qam"', None),
-    "frame.code": ('octal generators: "5,7", "133,171"; or "none"', None),
+    "frame.code": ('octal generators: "5,7", "133,171"; "ldpc"; or "none"', None),
     "frame.pilots": ('"tf" or "dd"', None),
     "radio.uri": ('"loopback", "pluto:ip:pluto.local", "soapy:driver=uhd,type=b200"', None),
     "radio.carrier_hz": ("", None),

@@ -9,7 +9,19 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from testbed.campaign.references import Reference, read_reference, split_list
-from testbed.campaign.spelling import fold, nearest, read_choice, read_code, read_integer, read_number, read_uri, shown
+from testbed.campaign.spelling import (
+    fold,
+    nearest,
+    read_choice,
+    read_code,
+    read_code_rate,
+    read_integer,
+    read_number,
+    read_uri,
+    shown,
+)
+
+_OWN_READERS = {"code": read_code, "code_rate": read_code_rate}
 
 
 class Table(BaseModel):
@@ -24,7 +36,9 @@ class Table(BaseModel):
     @classmethod
     def _read_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
         key = str(info.field_name)
-        return read_code(value) if key == "code" else _read(key, plain(value), cls.model_fields[key].annotation)
+        if key in _OWN_READERS:
+            return _OWN_READERS[key](value)
+        return _read(key, plain(value), cls.model_fields[key].annotation)
 
 
 Hertz = Annotated[float, Field(allow_inf_nan=False)]

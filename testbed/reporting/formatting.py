@@ -43,6 +43,8 @@ def quantity(value: float, unit: str, digits: int = 7) -> str:
 
 def setting(key: str, value: Any) -> str:
     """A key's value with its unit."""
+    if key == "frame.code" and value == "ldpc":
+        return "5G NR LDPC"
     return quantity(value, unit_of(key)) if isinstance(value, float) else spelt(value, 40)
 
 

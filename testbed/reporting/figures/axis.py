@@ -21,6 +21,8 @@ _TITLES = {
     "channel.delay_spread_s": "Delay spread",
     "channel.model": "Channel model",
     "frame.modulation": "Modulation",
+    "frame.code": "Code",
+    "frame.code_rate": "Code rate",
     "frame.spacing_hz": "Subcarrier spacing",
     "frame.backoff_db": "Back-off",
     "impairments.cfo_hz": "Carrier offset",

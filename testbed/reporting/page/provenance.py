@@ -85,6 +85,8 @@ def provenance_section(source: Source) -> Section:
             for end in ends
         )
     campaign = source.campaign or source.captured
+    if campaign and not campaign.frame.file:
+        facts["Code"] = "; ".join(dict.fromkeys(_code(point.campaign) for point in points(campaign)))
     notes = (campaign.metadata if campaign else {}) | {
         name: value for event in _events(source) for name, value in (event.get("notes") or {}).items()
     }
@@ -98,6 +100,12 @@ def provenance_section(source: Source) -> Section:
     folded = {"Campaign": _campaign(campaign) if campaign else {}, "Versions": _versions(source)}
     section.tables += [facts_table(*each, folded=True) for each in folded.items() if each[1]]
     return section
+
+
+def _code(campaign: Campaign) -> str:
+    code, rate = campaign.frame.code, campaign.frame.code_rate
+    name = setting("frame.code", code) if code == "ldpc" else f"convolutional ({code})"
+    return "none" if code == "none" else f"{name} at rate {rate}"
 
 
 def _fading(campaign: Campaign) -> str:

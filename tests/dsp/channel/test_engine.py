@@ -73,9 +73,9 @@ def test_a_fractional_delay_comes_after_the_stated_latency():
     np.testing.assert_allclose(link.process(tone(0.3))[32:], expected[32:], atol=5e-3)
 
 
-@given(st.lists(st.integers(0, 3000), max_size=8), st.sampled_from([-1000, -24, 0, 50, 1000]))
-def test_block_sizes_change_nothing(cuts, clock_ppm):
-    profile = ChannelTable(model="epa").profile(5.9e9, RATE_HZ)
+@given(st.lists(st.integers(0, 3000), max_size=8), st.sampled_from([-1000, -24, 0, 50, 1000]), st.booleans())
+def test_block_sizes_change_nothing(cuts, clock_ppm, sampled):
+    profile = ChannelTable(model="epa", taps="sampled" if sampled else "continuous").profile(5.9e9, RATE_HZ)
     faults = Impairments(clock_ppm=clock_ppm, cfo_hz=1e5, linewidth_hz=100, spur_dbc=-20, response_tilt_db=2, dc_dbc=-9)
     whole, cut = (Link(profile, faults, RATE_HZ, 1.0, np.random.default_rng(0)) for _ in range(2))
     sent = complex_noise(np.random.default_rng(1), (3000,))
