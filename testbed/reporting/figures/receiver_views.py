@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, power
+from dsp.arrays import power
 from dsp.catalogue import DETECTORS
+from testbed.offline.delay_doppler import scattering, without_holes
 from testbed.reporting.curves import waveform_label
 from testbed.reporting.figures.canvas import COLOURS, panels, paper_style
 from testbed.reporting.figures.chart import Chart
@@ -13,7 +14,6 @@ from testbed.reporting.inputs.example import Example
 
 _MOST_SYMBOLS = 3000
 _MOST_CELLS = 128  # along either axis of a map
-_KAISER_BETA = 3.5  # keeps sidelobes below the delay-Doppler map's range
 
 
 @paper_style()
@@ -52,7 +52,7 @@ def channel_charts(example: Example) -> list[Chart]:
     rate_hz, known = campaign.radio.bandwidth_hz, campaign.receiver.csi == "perfect"
     carriers = np.arange(form.carriers.min(), form.carriers.max() + 1)
     times_s, frequencies_hz = form.symbol_times / rate_hz, carriers / form.spec.subcarriers * rate_hz
-    channel = _without_holes(example.frames.channel, form.carriers, carriers)
+    channel = without_holes(example.frames.channel, form.carriers, carriers)
     gains_db = decibels(power(channel[0]) / max(float(power(channel).mean()), 1e-30))
     rows, columns = (slice(None, None, -(-size // _MOST_CELLS)) for size in gains_db.shape)
     plane = Map(
@@ -92,25 +92,3 @@ def channel_charts(example: Example) -> list[Chart]:
             spreading,
         ),
     ]
-
-
-def scattering(channel: Complex, times_s: Real, frequencies_hz: Real, delays_s: Real, dopplers_hz: Real) -> Real:
-    """Mean power [delays, Dopplers] of channels [frames, symbols, subcarriers].
-
-    A path exp(j 2 pi (doppler t - delay f)) peaks at its own delay and Doppler shift.
-    """
-    to_doppler = np.exp(-2j * np.pi * np.outer(dopplers_hz, times_s)) * np.kaiser(len(times_s), _KAISER_BETA)
-    to_delay = np.exp(2j * np.pi * np.outer(delays_s, frequencies_hz)) * np.kaiser(len(frequencies_hz), _KAISER_BETA)
-    return np.mean([np.abs(to_delay @ (to_doppler @ frame).T) ** 2 for frame in channel], axis=0)
-
-
-def _without_holes(channel: Complex, carriers: Integers, every: Integers) -> Complex:
-    """The empty DC cell takes the mean of its neighbours, once the mean delay is turned out of them."""
-    order = np.argsort(carriers)
-    channel, carriers = channel[..., order], carriers[order]
-    step = np.angle(np.sum(channel[..., 1:] * channel[..., :-1].conj(), axis=(1, 2), keepdims=True))
-    below, above = (
-        channel[..., at] * np.exp(1j * step * (every - carriers[at]))
-        for at in (np.searchsorted(carriers, every, "right") - 1, np.searchsorted(carriers, every))
-    )
-    return (below + above) / 2
