@@ -20,6 +20,7 @@ COMMANDS: dict[str, str] = {
     "generate": "generate:generate",
     "transmit": "measure:transmit",
     "record": "measure:record",
+    "monitor": "monitor:monitor",
     "calibrate": "calibrate:calibrate",
     "emulate": "emulate:emulate",
     "doctor": "doctor:doctor",

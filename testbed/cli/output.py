@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any, TextIO
 
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 
 _PLAIN_LINE_INTERVAL_S = 5.0
 _ITEMS_AT_ONCE = 1024
@@ -48,6 +48,12 @@ def print_text(text: str = "", end: str = "\n") -> None:
         _write(text, sys.stdout, end)
     except BrokenPipeError:
         raise ClosedOutput from None
+
+
+def print_in_place(text: str) -> None:
+    """On a terminal: one line over the last such line, cut to the terminal's width."""
+    sys.stdout.write("\r\x1b[K")
+    print_text(set_cell_size(_cell(text), max(shutil.get_terminal_size().columns - 1, 1)).rstrip(), end="")
 
 
 def note(text: str) -> None:

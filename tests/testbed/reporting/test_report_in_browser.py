@@ -3,26 +3,11 @@ import shutil
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-import pytest
-
 import testbed
 from tests.testbed.reporting.pages import files_of, table_of
 
 HOSTILE = '=<img src=x onerror="alert(1)">'
 NOTES = "</td></table><script>document.title = 'taken'</script> {{ 7 * 7 }} &amp;"
-QUIET = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run"),
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-]
-
-
-@pytest.fixture
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (executable := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=executable, args=QUIET)
 
 
 def test_the_page_loads_alone_and_text_stays_text(tmp_path, otfs, browser):
