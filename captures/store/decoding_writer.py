@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,11 +13,13 @@ import numpy as np
 from captures.disk import move, remove, sync_tree, writing
 from captures.errors import StoreError
 from captures.store import lifecycle
-from captures.store.arrays import Array, ArrayWriter, axis_names, check_name, storable
-from captures.store.decodings import sequence_numbers
+from captures.store.arrays import Array, ArrayWriter, axis_names, check_name, storable, write_array
+from captures.store.decodings import LONG_METADATA, sequence_numbers
 from captures.store.layout import DECODINGS, WORK, Tree
-from captures.store.records import NODE_FILE, Record, digest, to_strict_json, utc_now
+from captures.store.records import MAX_RECORD_BYTES, NODE_FILE, Record, digest, to_strict_json, utc_now
 from captures.store.writer import StoreWriter
+
+_LONG_VALUE_BYTES = 2**16
 
 
 class DecodingWriter:
@@ -118,6 +121,7 @@ class DecodingWriter:
             for table, columns in self._tables.items():
                 arrays |= {f"{table}/{column}": writer.finish() for column, writer in columns.items()}
                 self._write_record(self._stage / table, f"{self._group}/{table}", {})
+            metadata = self._without_long_values(metadata, arrays)
             sequence = max((number or 0 for number in sequence_numbers(self._tree).values()), default=0) + 1
             record = {"sequence": sequence, "time_utc": utc_now(), "settings": self._settings, "metadata": metadata}
             self._write_record(self._stage, self._group, {**record, "tables": list(self._tables), "arrays": arrays})
@@ -127,6 +131,16 @@ class DecodingWriter:
                 target.rename(self._replaced)
             move(self._stage, target)
             self._clear_work()
+
+    def _without_long_values(self, metadata: Record, arrays: Record) -> Record:
+        """They go into an array, which has no limit and is not read whenever the decodings are listed."""
+        # The releases that wrote format 1 look only in the record, so there all stays in it that can.
+        limit = _LONG_VALUE_BYTES if self._tree.format > 1 else MAX_RECORD_BYTES // 2
+        texts = {key: json.dumps(to_strict_json({key: value}))[1:-1] for key, value in metadata.items()}
+        if long := {key: text for key, text in texts.items() if len(text) > limit}:
+            content = np.frombuffer(f"{{{', '.join(long.values())}}}".encode(), np.uint8)
+            arrays[LONG_METADATA] = write_array(self._stage / LONG_METADATA, content, ("byte",))
+        return {key: value for key, value in metadata.items() if key not in long}
 
     def _write_record(self, folder: Path, group: str, record: Record) -> None:
         (folder / NODE_FILE).write_bytes(lifecycle.seal_group(self._tree.root, group, record))

@@ -1,5 +1,6 @@
 """Reading decodings: named sets of result tables, kept beside the samples or in a results folder."""
 
+import json
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import Any
 from captures.errors import DamageError, StoreError
 from captures.store.arrays import Array, StoredArray, check_name
 from captures.store.layout import DECODINGS, Tree
+from captures.store.records import from_strict_json
 
+LONG_METADATA = "metadata.json"  # An array of the bytes of a JSON object.
 _ADVICE = " Decode again under that name, or delete the decoding's folder."
 
 
@@ -69,5 +72,8 @@ def read_decoding(location: str | Path, name: str) -> Decoding:
         raise StoreError(f"{location} has no decoding {name!r}. It has: {known}.")
     with tree.reading(f"decoding {name}", _ADVICE):
         record = tree.record(group)
-    tables = tuple(record["tables"])
-    return Decoding(name, record["settings"], record["metadata"], record["time_utc"], tables, tree, tree.arrays(record))
+        metadata, arrays = record["metadata"], tree.arrays(record)
+        if LONG_METADATA in arrays:
+            text = arrays.pop(LONG_METADATA).read().tobytes()
+            metadata |= from_strict_json(json.loads(text)) if b'"$' in text else json.loads(text)
+    return Decoding(name, record["settings"], metadata, record["time_utc"], tuple(record["tables"]), tree, arrays)

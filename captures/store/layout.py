@@ -11,7 +11,7 @@ from captures.store.arrays import StoredArray, is_name
 from captures.store.records import NODE_FILE, Record, peek, unseal
 from captures.store.sources import Source, open_source
 
-FORMAT = 1
+FORMAT = 2  # of a new store. An older one is continued in its own format.
 
 CAPTURES, EVENTS, SENT, DECODINGS, HOUSEKEEPING = "captures", "events", "sent", "decodings", "housekeeping"
 CONTENTS = (CAPTURES, EVENTS, SENT, DECODINGS)
@@ -78,6 +78,10 @@ class Tree:
         if source.names(HOUSEKEEPING):
             raise DamageError(f"{location}: {NODE_FILE} and its spare copy, {SPARE_ROOT}, are both damaged.")
         raise StoreError(f"{location} is not a store. `otfs run`, `otfs record` and `otfs import` make one.")
+
+    @property
+    def format(self) -> int:
+        return self.root["otfs_format"]
 
     def record(self, group: str) -> Record:
         key = f"{group}/{NODE_FILE}"

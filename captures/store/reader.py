@@ -12,10 +12,12 @@ from captures.errors import DamageError, StoreError
 from captures.store.arrays import Array, check_name
 from captures.store.audit import Damage, audit
 from captures.store.layout import CAPTURES, EVENTS, SENT, Tree, numbered
+from captures.store.packing import from_text, unpack
 from captures.store.records import Record
 
 SAMPLES = "iq"
-EXTRA = "extra_"
+EXTRAS = "extras"  # All of them in one array of bytes.
+EXTRA = "extra_"  # Before the name of one that stands alone: text, and each one in format 1.
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Store:
 
     @property
     def format(self) -> int:
-        return self._tree.root["otfs_format"]
+        return self._tree.format
 
     @property
     def created_utc(self) -> str:
@@ -116,13 +118,15 @@ class Store:
         """The arrays that were stored beside the samples."""
         arrays = self._tree.arrays(capture._record)
         with self._tree.reading(f"capture {capture.index}"):
-            return {name.removeprefix(EXTRA): array.read() for name, array in arrays.items() if name != SAMPLES}
+            packed = unpack(arrays[EXTRAS].read(), capture._record[EXTRAS]) if EXTRAS in arrays else {}
+            return packed | {name.removeprefix(EXTRA): arrays[name].read() for name in arrays if name.startswith(EXTRA)}
 
     def sent(self, name: str) -> tuple[dict[str, Array], dict[str, Any]]:
         """The arrays and the metadata of what was transmitted."""
         with self._tree.reading(f"sent waveform {name}"):
             record = self._tree.record(f"{SENT}/{check_name(name, 'a sent waveform')}")
-            return {key: array.read() for key, array in self._tree.arrays(record).items()}, record["metadata"]
+            inline = {key: from_text(entry) for key, entry in record.get("inline", {}).items()}
+            return inline | {key: array.read() for key, array in self._tree.arrays(record).items()}, record["metadata"]
 
     def events(self) -> list[dict[str, Any]]:
         """Each event's metadata, oldest first, with a "time_utc" if it brought none."""

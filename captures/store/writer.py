@@ -14,9 +14,11 @@ from captures.errors import DamageError, DiskError, StoreError
 from captures.store import lifecycle
 from captures.store.arrays import Array, ArrayWriter, check_name, storable, write_array
 from captures.store.layout import CAPTURES, EVENTS, SENT, WORK, Tree, numbered
-from captures.store.reader import EXTRA, SAMPLES, Capture, Store, capture_from
+from captures.store.packing import pack, to_text
+from captures.store.reader import EXTRA, EXTRAS, SAMPLES, Capture, Store, capture_from
 from captures.store.records import NODE_FILE, Record, digest, to_strict_json, unseal, utc_now
 
+_MOST_INLINE_BYTES = 2**20
 _SAMPLE_TYPES = ("int8", "int16", "int32", "float32", "float64")
 _SENT_AXES = {"waveform": ("sample",), "file": ("sample",), "bits": ("frame", "bit"), "packed_bits": ("frame", "byte")}
 
@@ -110,9 +112,20 @@ class StoreWriter:
                     )
                 samples.append(block)
             record["arrays"] = {SAMPLES: samples.finish()}
-            for name, values in (extras or {}).items():
-                record["arrays"][EXTRA + name] = write_array(self._stage / check_name(EXTRA + name, "an array"), values)
+            self._write_extras({name: storable(values) for name, values in (extras or {}).items()}, record)
             return capture_from(self._commit_next(CAPTURES, record))
+
+    def _write_extras(self, extras: Mapping[str, Array], record: Record) -> None:
+        together = {}
+        for name, values in extras.items():
+            alone = check_name(EXTRA + name, "an array")
+            if self._tree.format > 1 and values.dtype != object:
+                together[name] = values
+            else:
+                record["arrays"][alone] = write_array(self._stage / alone, values)
+        if together:
+            content, record[EXTRAS] = pack(together)
+            record["arrays"][EXTRAS] = write_array(self._stage / EXTRAS, content, ("byte",))
 
     def add_event(self, metadata: dict[str, Any]) -> None:
         """Note that something happened, such as the start or the end of a run."""
@@ -127,17 +140,17 @@ class StoreWriter:
                 array.verify()
             return name
         with self._staging():
-            entries = {
-                key: write_array(
-                    self._stage / check_name(key, "an array"),
-                    values,
-                    _SENT_AXES.get(key, ()),
-                    "full scale" if key == "waveform" else None,
-                )
-                for key, values in arrays.items()
-            }
+            record: Record = {"metadata": metadata, "arrays": {}}
+            for key, given in arrays.items():
+                folder, values = self._stage / check_name(key, "an array"), storable(given)
+                # Nearly every capture has its own packed bits.
+                if self._tree.format > 1 and key == "packed_bits" and values.nbytes <= _MOST_INLINE_BYTES:
+                    record["inline"] = {key: to_text(values)}
+                else:
+                    units = "full scale" if key == "waveform" else None
+                    record["arrays"][key] = write_array(folder, values, _SENT_AXES.get(key, ()), units)
             remove(self.path / SENT / name)  # A damaged copy, if any.
-            self._commit(f"{SENT}/{name}", {"metadata": metadata, "arrays": entries})
+            self._commit(f"{SENT}/{name}", record)
         return name
 
     @contextmanager

@@ -119,7 +119,7 @@ def test_resume_leaves_captures_alone_when_both_roots_are_lost(path):
 
 def test_a_newer_format_is_refused_by_name(path):
     document = path / "zarr.json"
-    document.write_text(document.read_text().replace('"otfs_format": 1', '"otfs_format": 2'))
+    document.write_text(document.read_text().replace('"otfs_format": 2', '"otfs_format": 3'))
     for opening in (Store.open, lambda place: StoreWriter.resume(place, {})):
-        with pytest.raises(StoreError, match="format 2, newer than format 1"):
+        with pytest.raises(StoreError, match="format 3, newer than format 2"):
             opening(path)

@@ -34,10 +34,11 @@ extras = arrays(st.sampled_from(["?", "u1", "i8", "f2", "c8", ">c16"]), array_sh
     samples, st.lists(st.integers(0, 70)), st.dictionaries(keys, values), extras, st.tuples(*[st.integers(0, 80)] * 2)
 )
 def test_a_capture_comes_back_however_it_was_cut_into_blocks(iq, cuts, metadata, extra, span):
+    given = {"odd": np.ones(3, bool), "x": extra, "words": np.array(["a", "bc"]), "last": np.float64(0.1)}
     with tempfile.TemporaryDirectory() as folder:
         with StoreWriter.create(folder, metadata) as writer:
             blocks = iter(np.split(iq, sorted(cuts)))
-            written = writer.add_capture(blocks, scale=0.25, sample_rate_hz=1, metadata=metadata, extras={"x": extra})
+            written = writer.add_capture(blocks, scale=0.25, sample_rate_hz=1, metadata=metadata, extras=given)
         store = Store.open(folder)
         (capture,) = store.captures()
         assert capture.checksum == written.checksum
@@ -47,7 +48,10 @@ def test_a_capture_comes_back_however_it_was_cut_into_blocks(iq, cuts, metadata,
         np.testing.assert_array_equal(store.read(capture, *span), (iq @ [0.25, 0.25j])[slice(*span)])
         plain = zarr.open_group(folder, mode="r")["captures/000000"]
         np.testing.assert_array_equal(plain["iq"][...], iq)
-        for found in (store.extras(capture)["x"], plain["extra_x"][...]):
+        np.testing.assert_equal(store.extras(capture), given)
+        entry = plain.attrs["extras"]["x"]
+        by_hand = np.ndarray(entry["shape"], entry["data_type"], plain["extras"][...], entry["offset"])
+        for found in (store.extras(capture)["x"], by_hand):
             assert np.shape(found) == extra.shape
             np.testing.assert_array_equal(found, extra)
         assert store.verify() == []
@@ -162,6 +166,30 @@ def test_a_decoding_continues_only_with_the_same_settings(tmp_path):
     with DecodingWriter(tmp_path, "d", {"n": 2}) as writer:
         assert writer.get_part("7") is None
         assert read_decoding(tmp_path, "d").settings == {"n": 1}
+
+
+def test_a_decodings_metadata_may_be_longer_than_a_record(tmp_path, monkeypatch):
+    monkeypatch.setattr("captures.store.records.MAX_RECORD_BYTES", 10_000)
+    rows = [{"point": {"ebn0_db": math.inf, "$x": n}, "ber": None, "detector": "Zürich"} for n in range(2000)]
+    with DecodingWriter(tmp_path, "d", {}) as writer:
+        writer.commit({"kind": "frames", "rows": rows, "damaged": list(range(20_000))})
+    assert read_decoding(tmp_path, "d").metadata == {"kind": "frames", "rows": rows, "damaged": list(range(20_000))}
+    plain = zarr.open_group(tmp_path, mode="r")["decodings/d"]
+    assert plain.attrs["metadata"] == {"kind": "frames"}
+    assert len(json.loads(plain["metadata.json"][...].tobytes())["rows"]) == 2000
+    (tmp_path / "decodings/d/metadata.json/c.0").write_bytes(b"{}")
+    assert [damage.part for damage in Store.open(tmp_path).verify()] == ["decoding d"]
+    with pytest.raises(StoreError, match="decoding d is damaged"):
+        read_decoding(tmp_path, "d")
+
+
+@pytest.mark.parametrize("frames", [2, 2**11])
+def test_packed_bits_come_back_from_their_record_or_their_array(tmp_path, frames):
+    bits = np.random.default_rng(0).integers(256, size=(frames, 513), dtype=np.uint8)
+    with StoreWriter.create(tmp_path, {}) as writer:
+        name = writer.add_sent({"packed_bits": bits}, {})
+    np.testing.assert_equal(Store.open(tmp_path).sent(name), ({"packed_bits": bits}, {}))
+    assert (tmp_path / "sent" / name / "packed_bits").exists() == (bits.size > 2**20)
 
 
 def test_a_damaged_checkpoint_is_as_good_as_none(tmp_path):

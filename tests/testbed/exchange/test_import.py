@@ -65,7 +65,7 @@ def test_a_damaged_store_is_still_described(tmp_path):
 
 def test_the_commands(otfs, tmp_path, raw):
     assert otfs("import", raw, "--out", "[s]", "--sample-rate", "20 MHz", "--json").json["samples"] == 300
-    assert "[s] (import, format 1)" in otfs("info", "[s]", "--captures").stdout
+    assert "[s] (import, format 2)" in otfs("info", "[s]", "--captures").stdout
     assert otfs("export", "[s]", "--out", "b.cs16", "--json").json == {"files": ["b.cs16"]}
     assert (tmp_path / "b.cs16").read_bytes() == raw.read_bytes()
     assert "is whole: 1 capture" in otfs("verify", "[s]").stdout

@@ -69,7 +69,7 @@ def test_a_run_goes_on_after_ctrl_c_or_a_full_disk(tmp_path, monkeypatch, failur
     )
 
     def failing(self):
-        if next(calls) == 35:
+        if next(calls) == 7:  # Between the samples and the truth of the third capture.
             raise failure
         return finish(self)
 
