@@ -9,8 +9,9 @@ from typing import Any
 
 from testbed.campaign import Campaign
 from testbed.campaign.plan import Condition, check, conditions, describe
-from testbed.campaign.transmission import burst_timing, channel_profile
+from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError, RadioError
+from testbed.measure.disk_space import STORE_BYTES, condition_bytes
 from testbed.radios import Radio, open_radio
 from testbed.radios.from_campaign import radio_settings
 from testbed.transceiver.station import Station, capture_samples
@@ -61,8 +62,8 @@ def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -
 
 
 def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:
-    """The most that a campaign takes: an error-count stop and compression make it less, retries more."""
-    captures, seconds, size = 0, 0.0, 0
+    """The most that a campaign takes: an error-count stop makes it less, retries more."""
+    captures, seconds, size = 0, 0.0, STORE_BYTES
     for condition in planned:
         each, radio = condition.campaign, condition.campaign.radio
         timing = burst_timing(each)
@@ -70,9 +71,7 @@ def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:
         count = campaign.repetitions * (whole + bool(rest))
         full, last = (capture_samples(each, rounds, radio.oversampling) for rounds in (timing.rounds, rest))
         samples = campaign.repetitions * (whole * full + bool(rest) * last)
-        size += samples * (8 if radio.is_loopback and not each.impairments.adc_bits else 4)
-        if not radio.is_loopback and channel_profile(each).fades:
-            size += count * 8 * timing.samples * radio.oversampling
+        size += condition_bytes(condition, campaign.repetitions)
         captures, seconds = captures + count, seconds + samples / (radio.bandwidth_hz * radio.oversampling)
 
     def values(key: str) -> list[Any]:
