@@ -9,6 +9,7 @@ import pytest
 import testbed
 from captures import DiskError, Store
 from captures.store import arrays
+from scripts.benchmarks import many_captures
 from testbed.measure.ledger import Visit
 from testbed.measure.session import capture
 from tests.campaigns import SMALL, TWO_PLUTOS, counts
@@ -139,3 +140,10 @@ def test_a_long_plan_is_not_listed_before_it_starts(tmp_path):
         finally:
             tracemalloc.stop()
     assert 0 < peak < 8 * 10**6  # A list of the million visits would need this for its pointers alone.
+
+
+def test_the_benchmarks_store_is_resumed_with_only_its_last_repetition(tmp_path):
+    many_captures.write_store(tmp_path, 30)
+    assert Store.open(tmp_path).capture_count == 20
+    assert {row["frames"] for row in testbed.run(None, tmp_path, resume=True, workers=1).rows} == {3}
+    assert testbed.verify_store(tmp_path) == []
