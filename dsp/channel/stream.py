@@ -46,6 +46,7 @@ class Link:
         noise_power: float = 0.0,
         carrier_on: bool = True,
         lo: Complex | complex = 1,
+        path_gain: float = 1.0,
     ) -> Complex:
         """The samples received while `sent` leaves: a few more or fewer under a clock offset.
 
@@ -53,6 +54,7 @@ class Link:
         Its leakage is multiplied by `lo`, which can turn it or move it off the centre of the band.
         """
         air = self._propagate(radiate(sent, self._faults, self._signal_power, tx_gain, carrier_on, lo))
+        air *= path_gain
         if self._faults.clock_ppm:
             air = self._sample(air)
         self._count += len(sent)

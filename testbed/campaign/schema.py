@@ -156,6 +156,12 @@ class Campaign(Table):
     """Visits to each point. Their counts are added."""
     order: Literal["listed", "random"] = "listed"
     """The order in which points are visited."""
+    dwell_s: Seconds | None = Field(None, ge=0.1, le=86_400)
+    """`transmit` and `record` step through the sweep together, this long at each point, by the UTC clock."""
+    clock_error_s: Seconds | None = Field(None, ge=0, le=3600)
+    """With dwell_s: the most that the two computers' clocks differ. Default: 1, or less if the step is short."""
+    retune_s: Seconds | None = Field(None, ge=0, le=3600)
+    """With dwell_s: the longest that the transmitter takes to begin a step. Default: 1, or less if that is short."""
     frame: FrameTable = FrameTable()
     radio: RadioTable = RadioTable()
     channel: ChannelTable = ChannelTable()

@@ -18,6 +18,7 @@ MAX_POINTS = 10_000
 UNSWEPT = {
     "order": "it orders the points themselves",
     "repetitions": "every point is visited equally often",
+    **dict.fromkeys(("dwell_s", "clock_error_s", "retune_s"), "all points share one timetable"),
     "frame.file": "a store holds one waveform; run one campaign for each",
     "radio.uri": "a campaign keeps its radios open; run one campaign for each",
     "radio.tx_uri": "a campaign keeps its radios open; run one campaign for each",

@@ -31,6 +31,10 @@ def emulate(
     pluto_port: Port = 0,
     soapy_port: Port = 0,
     wide_pluto: Annotated[bool, typer.Option("--wide-pluto", help="Let the Pluto tune from 70 MHz to 6 GHz.")] = False,
+    swing_db: Annotated[
+        float, typer.Option(metavar="DB", help="The path loss rises by this much, and falls again.")
+    ] = 0,
+    swing_period: Annotated[float, typer.Option(metavar="SECONDS", help="The time for one rise and fall.")] = 60,
     as_json: JsonOption = False,
 ) -> None:
     """Serve the channel emulator as a SoapySDR device and as a virtual Pluto, until interrupted."""
@@ -44,6 +48,8 @@ def emulate(
         pluto_port=pluto_port,
         soapy_port=soapy_port,
         wide_pluto=wide_pluto,
+        swing_db=swing_db,
+        swing_period_s=swing_period,
     )
     for number in signal.SIGINT, signal.SIGTERM:  # a shell starts background jobs with SIGINT ignored
         signal.signal(number, signal.default_int_handler)

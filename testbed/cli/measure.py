@@ -94,7 +94,7 @@ def transmit(
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """The sending half of `run`: repeat the burst until stopped."""
+    """The sending half of `run`: repeat the burst, or step through the sweep by dwell_s, until stopped."""
     from testbed.measure import preflight, sending
     from testbed.plugins.naming import named
 

@@ -30,6 +30,7 @@ from testbed.campaign.schema import Campaign
 from testbed.emulator.clock import Clock
 from testbed.emulator.faults import Faults
 from testbed.emulator.receiver import Receiver
+from testbed.emulator.swing import Swing
 from testbed.emulator.transmitter import Transmitter
 
 _GLANCE_S = 5e-3
@@ -38,8 +39,8 @@ _GLANCE_S = 5e-3
 class Air:
     """The [channel] and [impairments] of `campaign`, between every transmitter and every receiver."""
 
-    def __init__(self, campaign: Campaign) -> None:
-        self.campaign = campaign
+    def __init__(self, campaign: Campaign, swing: Swing | None = None) -> None:
+        self.campaign, self._swing = campaign, swing or Swing()
         self.faults = Faults()
         self.epoch_s = int(time.time())  # UTC at air time 0, as a GPS receiver on this air tells it
         self._clock = Clock()
@@ -55,7 +56,7 @@ class Air:
     def receiver(self) -> Receiver:
         """A new receiver, with its own fading and noise."""
         with self._clock.changed:
-            return Receiver(self.campaign, self._clock, self.faults, self._transmitters, self.rng())
+            return Receiver(self.campaign, self._clock, self.faults, self._transmitters, self.rng(), self._swing)
 
     @property
     def transmitting(self) -> bool:

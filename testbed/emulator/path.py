@@ -90,7 +90,9 @@ class Path:
         lo = loudest.mixer.lo(start, stop, self._rate_hz) * loudest.leakage_turn
         return Arrival(total, 10 ** (loudest.gain_db / 20), offset_hz, lo)
 
-    def digitise(self, arrival: Arrival, gain_db: float, interference: Callable[[int], Complex] | None) -> Integers:
+    def digitise(
+        self, arrival: Arrival, path_gain: float, gain_db: float, interference: Callable[[int], Complex] | None
+    ) -> Integers:
         """ADC codes [samples, 2]. Under a clock offset their number differs a little from the arrival's."""
         if arrival.offset_hz not in (None, self._offset_hz):
             self._offset_hz = arrival.offset_hz or 0.0
@@ -99,6 +101,7 @@ class Path:
         samples = self._link.process(
             arrival.samples,
             tx_gain=arrival.tx_gain,
+            path_gain=path_gain,
             rx_gain=rx_gain,
             noise_power=self._noise,
             carrier_on=arrival.offset_hz is not None,

@@ -14,6 +14,7 @@ from testbed.emulator.clock import Clock
 from testbed.emulator.faults import Disconnected, Faults
 from testbed.emulator.mixer import Mixer
 from testbed.emulator.path import Arrival, Path
+from testbed.emulator.swing import Swing
 from testbed.emulator.transmitter import Transmitter
 
 LOST_SAMPLES = 3001  # in an injected overflow or underflow
@@ -46,9 +47,11 @@ class Receiver:
         faults: Faults,
         transmitters: Sequence[Transmitter],
         rng: np.random.Generator,
+        swing: Swing,
     ) -> None:
         self._campaign, self._clock, self._faults, self._transmitters = campaign, clock, faults, transmitters
-        self._rng = rng
+        self._rng, self._swing = rng, swing
+        self._epoch_s = 0.0  # UTC at air time 0, as it seemed when this capture began
         self._lock = threading.RLock()  # taken before the clock's, and held while the channel works
         self.carrier_hz, self.sample_rate_hz, self.gain_db = 2.4e9, 1e6, 0.0
         self.mixer = Mixer()
@@ -97,7 +100,7 @@ class Receiver:
             self._struck = {name for name in names if self._faults.strikes(name)}
             if self._faults.strikes("busy") and any(each.runs_dry_in(_BUSY_S) for each in self._transmitters):
                 self._struck.add("underflow")
-            self._running = True
+            self._running, self._epoch_s = True, time.time() - self._clock.now_s
             self._clock.listen(self, self._clock.now_s)
             self._move_to(self._clock.now_s if at_s is None else at_s)
             self._trouble_at = self._stamp + (length or _OPEN_ENDED_SAMPLES) // 2
@@ -173,7 +176,8 @@ class Receiver:
         def tones(length: int) -> Complex:
             return 1 + phasor((start + np.arange(length)) * 0.11)
 
-        iq = path.digitise(arrival, self.gain_db, tones if "tone" in self._struck else None)
+        path_gain = self._swing.gain(self._epoch_s + start / self.sample_rate_hz)
+        iq = path.digitise(arrival, path_gain, self.gain_db, tones if "tone" in self._struck else None)
         skipped = min(self._skip, len(iq))
         self._skip -= skipped
         return iq[skipped:]

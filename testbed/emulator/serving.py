@@ -15,6 +15,7 @@ from testbed.device_api.soapy.constants import EMULATOR_DRIVER
 from testbed.emulator.air import Air
 from testbed.emulator.pluto import PlutoServer
 from testbed.emulator.soapy.server import SoapyServer
+from testbed.emulator.swing import Swing
 from testbed.errors import InputError, RadioError
 
 _log = logging.getLogger(__name__)
@@ -25,7 +26,8 @@ class Emulator:
 
     `campaign` and `overrides` are as `load_campaign` takes them, and `faults` as `inject` does. `pluto_uri` and
     `soapy_uri` are fit for `radio.uri`; the latter is None if the SoapySDR module cannot be built. `env` is what other
-    SoapySDR programs need in their environment. A `wide_pluto` tunes from 70 MHz to 6 GHz.
+    SoapySDR programs need in their environment. A `wide_pluto` tunes from 70 MHz to 6 GHz. The path loss rises by
+    `swing_db` and falls again in each `swing_period_s`.
     """
 
     def __init__(
@@ -38,13 +40,15 @@ class Emulator:
         pluto_port: int = 0,
         soapy_port: int = 0,
         wide_pluto: bool = False,
+        swing_db: float = 0.0,
+        swing_period_s: float = 60.0,
     ) -> None:
         if not isinstance(campaign, Campaign):
             campaign = load_campaign(campaign, overrides, emulator=True)
         elif overrides:
             raise InputError("Overrides apply to a campaign file or mapping, not to a campaign that is loaded.")
         _check(campaign)
-        self._air = Air(campaign)
+        self._air = Air(campaign, Swing(swing_db, swing_period_s))
         for fault in [faults] if isinstance(faults, str) else faults:
             self.inject(fault)
         self._host, self._pluto_port, self._soapy_port, self._wide_pluto = host, pluto_port, soapy_port, wide_pluto

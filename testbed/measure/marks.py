@@ -4,13 +4,14 @@ import numpy as np
 
 from dsp.arrays import power
 from testbed.offline.diagnosis import clipped_share
+from testbed.offline.steps import IN_GUARD, OUT_OF_STEP
 from testbed.radios import Block
 from testbed.results.rows import decibels
 
 RETRIED = frozenset({"overflow", "underflow", "late", "dead"})
 """The device's faults. Clipping is not one: it follows the fading, so a retry would select on the outcome."""
 
-UNUSABLE = RETRIED - {"overflow"}
+UNUSABLE = RETRIED - {"overflow"} | {IN_GUARD, OUT_OF_STEP}
 """After these nobody knows what was on the air. An overflow only cuts frames, which the receiver sets apart."""
 
 

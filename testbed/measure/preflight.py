@@ -9,6 +9,7 @@ from typing import Any
 
 from testbed.campaign import Campaign
 from testbed.campaign.plan import Condition, check, conditions, describe
+from testbed.campaign.timetable import Timetable, swept_level, with_stepped_gains
 from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError, RadioError
 from testbed.measure.disk_space import STORE_BYTES, condition_bytes
@@ -32,17 +33,34 @@ def checked_plan(campaign: Campaign, *, sends: bool = True, receives: bool = Tru
             "radio.tx_gain_db is not set, and a transmitter has no default: the same number is silence on one radio "
             "and full power on another. Start low: a Pluto has -89.75 to 0 dB, a B210 0 to 89.75 dB."
         )
-    if not (sends and receives):
-        if swept := [key for key in planned[0].values if not key.startswith(("radio.rx_", "frames", "frame_errors"))]:
-            raise InputError(
-                f"Two computers cannot step through a sweep of {swept[0]} together. Fix it with --set on both, or for "
-                'an Eb/N0 or SNR, add the noise offline with channel.ebn0_by = "noise".'
-            )
-        if (channel := planned[0].campaign.channel).level_db not in (None, math.inf):
-            logger.warning(
-                f"channel.{channel.level_name} is not steered to between two computers; the gains stay as given."
-            )
-    return planned
+    return planned if sends and receives else _plan_of_a_half(campaign, planned, sends)
+
+
+def _plan_of_a_half(campaign: Campaign, planned: list[Condition], sends: bool) -> list[Condition]:
+    """For one of two computers, which hears nothing from the other."""
+    swept = [key for key in planned[0].values if not key.startswith(("radio.rx_", "frames", "frame_errors"))]
+    if swept and campaign.dwell_s is None:
+        raise InputError(
+            f"Two computers need a timetable to step through a sweep of {swept[0]} together. Set dwell_s = 5 on both, "
+            "or fix the key with --set."
+        )
+    if campaign.dwell_s is not None:
+        longest_s = max(
+            capture_samples(own, burst_timing(own).rounds, 1) / own.radio.bandwidth_hz
+            for own in (each.campaign for each in planned)
+        )
+        Timetable.of(campaign, planned).check(longest_s)
+    if key := swept_level(planned):
+        logger.warning(
+            f"Between two computers nothing steers the gain to {key}. Its highest value is sent at radio.tx_gain_db, "
+            "and each other as many dB lower as the sweep says. The rows show what was measured. For the exact values, "
+            'set channel.ebn0_by = "noise".'
+        )
+    elif (channel := planned[0].campaign.channel).level_db not in (None, math.inf):
+        logger.warning(
+            f"channel.{channel.level_name} is not steered to between two computers; the gains stay as given."
+        )
+    return with_stepped_gains(planned) if sends else planned
 
 
 def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -> None:

@@ -13,9 +13,11 @@ from testbed.campaign import Campaign
 from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import check, conditions
+from testbed.campaign.timetable import Timetable
 from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError
 from testbed.measure.preflight import check_radio, checked_plan
+from testbed.measure.stepping import Stepper
 from testbed.plugins.naming import named
 from testbed.radios import open_radio
 from testbed.radios.from_campaign import radio_settings
@@ -35,19 +37,28 @@ def transmit(
     duration_s: float | None = None,
     started: Callable[[dict[str, Any]], None] | None = None,
 ) -> None:
-    """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told what was set."""
+    """Repeat the campaign's burst for `duration_s`, or until interrupted. `started` is told what was set.
+
+    With `dwell_s`, it steps through the sweep by the clock, again and again.
+    """
     campaign = named({} if campaign is None else campaign, overrides)
     planned = checked_plan(campaign, receives=False)
     profile = _profile(campaign)
     with open_radio(campaign.radio.uris[0], None) as radio:
-        check_radio(radio, planned[:1])
-        station = Station.tuned(radio, planned[0].campaign, profile)
-        station.send((campaign.seed,))
+        stepper = None
+        if campaign.dwell_s is None:
+            check_radio(radio, planned[:1])
+            station = Station.tuned(radio, planned[0].campaign, profile)
+            station.send((campaign.seed,))
+        else:
+            check_radio(radio, planned, tune=True)
+            stepper = Stepper(radio, Timetable.of(campaign, planned), profile)
+            station = stepper.station
         end, settings = time.monotonic() + (math.inf if duration_s is None else duration_s), station.settings
         if started:
             started({key: getattr(settings, key) for key in ("carrier_hz", "sample_rate_hz", "tx_gain_db")})
         while (left_s := end - time.monotonic()) > 0:
-            time.sleep(min(left_s, _POLL_S))
+            time.sleep(min(left_s, _POLL_S, stepper.keep_up() if stepper else math.inf))
             for flag in radio.transmit_flags() if isinstance(radio, WatchedTransmitter) else ():
                 logger.warning(
                     f"The transmitter reported {flag!r}: the recording may have gaps that are not the channel's."

@@ -12,8 +12,10 @@ from captures.store import lifecycle
 from testbed.campaign import Campaign, differences, load_campaign, to_dict
 from testbed.campaign.plan import first_visit, visits
 from testbed.campaign.references import KINDS
+from testbed.campaign.timetable import Timetable
 from testbed.campaign.waveform_file import framed_waveform
 from testbed.errors import InputError
+from testbed.measure.following import Follower
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
 from testbed.measure.visit import visit
@@ -99,15 +101,25 @@ def capture(
             first = first_visit(campaign, planned)
             total = campaign.repetitions * sum(each.campaign.frames for each in planned)
             done = total - sum(each.campaign.frames * due[each.index] for each in planned)
+            follower = None
+            if campaign.dwell_s and not sends:
+                follower = Follower(radio, Timetable.of(campaign, planned), ledger, profile)
+            in_order = (
+                (Station.tuned(radio, condition.campaign, profile, sends=sends), condition, repetition)
+                for condition, repetition in visits(campaign, planned)
+                if ledger.is_due(condition, repetition)
+            )
+            done += sum(ledger.visits[key].frames for key in ledger.visits if ledger.is_due(planned[key[0]], key[1]))
             try:
-                for condition, repetition in visits(campaign, planned):
-                    if not ledger.is_due(condition, repetition):
-                        continue
-                    station = Station.tuned(radio, condition.campaign, profile, sends=sends)
-                    for status in visit(station, writer, ledger, condition, repetition, first=first, decodes=decodes):
+                for station, condition, repetition in follower.stations() if follower else in_order:
+                    state = ledger.visits[condition.index, repetition]
+                    done -= state.frames
+                    for status in visit(
+                        station, writer, ledger, condition, repetition, first=first, decodes=decodes, follower=follower
+                    ):
                         if progress:
-                            progress(done + ledger.visits[condition.index, repetition].frames, total, status)
-                    done += condition.campaign.frames
+                            progress(done + state.frames, total, status)
+                    done += state.frames if ledger.is_due(condition, repetition) else condition.campaign.frames
             except BaseException as error:
                 stack.callback(_record_failure, writer, error)  # Once the transmitter is off.
                 raise

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 _MOST_STEPS = 12
 _CLOSE_DB = 0.15
 _BLIND_STEP_DB = 10
-_PATIENCE_S = 10
+PATIENCE_S = 10
 _PROBES = 3  # captures for each reading near the target
 
 
@@ -58,9 +58,16 @@ def steer(station: Station, target_db: float, ceiling_db: float) -> None:
 
 def await_transmitter(station: Station) -> None:
     """Wait a little for another computer's burst, so that its start is not counted as lost frames."""
-    deadline = time.monotonic() + _PATIENCE_S
-    while _probe(station, 1)[0] is None and time.monotonic() < deadline:
-        logger.warning(f"No frames yet. Waiting up to {_PATIENCE_S} s for the transmitter, then recording anyway.")
+    deadline = time.monotonic() + PATIENCE_S
+    while not hears_frames(station) and time.monotonic() < deadline:
+        pass
+
+
+def hears_frames(station: Station) -> bool:
+    if _probe(station, 1)[0] is not None:
+        return True
+    logger.warning(f"No frames yet. Waiting up to {PATIENCE_S} s for the transmitter, then recording anyway.")
+    return False
 
 
 def _set_gain_below(station: Station, gain_db: float, ceiling_db: float) -> None:

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Any
 
 from captures import StoreWriter
-from captures.store.records import utc_now
+from captures.formats.recording import iso_time
 from testbed.campaign.plan import Condition, describe, payload_set
 from testbed.campaign.transmission import burst_samples, seamless_offset_hz
 from testbed.errors import RadioError
+from testbed.measure import clock
+from testbed.measure.following import Follower
 from testbed.measure.judging import FrameJudge, RepetitionJudge
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
@@ -30,27 +33,32 @@ def visit(
     *,
     first: tuple[int, int],
     decodes: bool,
+    follower: Follower | None = None,
 ) -> Iterator[str]:
     """Yields a status text after each capture. Unless it `decodes`, frames are only found and measured.
 
-    `first` is the campaign's first visit.
+    `first` is the campaign's first visit. With a `follower`, the visit ends with its step, and goes on in a later one.
     """
     campaign, state = condition.campaign, ledger.visits[condition.index, repetition]
     info, simulated = station.radio.describe(), campaign.radio.is_loopback
-    _reach_level(station, ledger.gains_db.get(condition.index))
+    if follower is None:
+        _reach_level(station, ledger.gains_db.get(condition.index))
     decodes = decodes or campaign.frame_errors is not None
     judge = RepetitionJudge(station) if campaign.frame.file else FrameJudge(station, condition, decodes)
     kept, sent, failures = None, "", 0
 
     while rounds := state.next_rounds(campaign):
         fresh = payload_set(campaign.seed, (condition.index, repetition), state.number, first)
-        fresh = fresh if station.sends and not campaign.frame.file else 0
+        fresh = fresh if station.sends and not campaign.frame.file else station.awaited_set or 0
         if fresh != kept:
             kept, sent = fresh, writer.add_sent(*sent_record(campaign, fresh))
         station.send((campaign.seed, condition.index, repetition, state.number), fresh, again=state.attempts > 0)
-        time_utc, block = utc_now(), station.receive(rounds)
+        taken = follower.receive(station, rounds) if follower else (clock.now_s(), station.receive(rounds), set(), {})
+        if taken is None:
+            return
+        began_s, block, timing_flags, timing = taken
         flags, quality = mark(block, simulated=simulated)
-        flags |= station.doubts
+        flags |= station.doubts | timing_flags
         use = "excluded" if flags & UNUSABLE else "counted"
         if flags & RETRIED and state.attempts < campaign.radio.retries:
             use = "retried"
@@ -72,16 +80,17 @@ def visit(
             "settings": asdict(station.settings),
             "radio": asdict(info),
             "quality": quality,
+            **timing,
         }
         try:
             facts["quality"] |= judge.quality(block, rounds, ledger.captures, counts=use == "counted")
         except Exception as error:  # A receiver's failure must not cost the samples.
             facts["quality"]["diagnosis"] = f"the receiver failed on it: {error}"
-            _commit(writer, station, block, facts, time_utc)
+            _commit(writer, station, block, facts, began_s)
             raise
-        _commit(writer, station, block, facts, time_utc)
+        _commit(writer, station, block, facts, began_s)
         ledger.record(facts)
-        failures = 0 if use == "counted" else failures + (use == "excluded")
+        failures = 0 if use == "counted" else failures + (use == "excluded" and bool(flags & RETRIED))
         if failures == _MOST_FAILURES:
             raise RadioError(
                 f"The radio flagged {_MOST_FAILURES} captures in a row, at every attempt: {', '.join(facts['flags'])}. "
@@ -112,7 +121,7 @@ def _reach_level(station: Station, earlier_db: float | None) -> None:
         station.set_gain(min(earlier_db, radio.tx_gain_db))
 
 
-def _commit(writer: StoreWriter, station: Station, block: Block, facts: dict[str, Any], time_utc: str) -> None:
+def _commit(writer: StoreWriter, station: Station, block: Block, facts: dict[str, Any], began_s: float) -> None:
     writer.add_capture(
         block.iq,
         scale=block.scale,
@@ -120,7 +129,7 @@ def _commit(writer: StoreWriter, station: Station, block: Block, facts: dict[str
         carrier_hz=station.settings.carrier_hz,
         metadata=facts,
         extras=block.truth,
-        time_utc=time_utc,
+        time_utc=iso_time(datetime.fromtimestamp(began_s, UTC)),
     )
 
 

@@ -104,7 +104,7 @@ class Counts:
     def _warn_of(self, point: Point, tally: Tally) -> None:
         where = f" at {describe(point.values)}" if point.values else ""
         if tally.captures_excluded:
-            logger.warning(f"{tally.captures_excluded} captures{where} are left out: the device flagged every attempt.")
+            logger.warning(f"{tally.captures_excluded} captures{where} are left out for their flags.")
         if tally.lost.sum() == tally.frames * len(tally.lost):
             causes = self._diagnoses[point.index].most_common(1) or [("no whole frame of each waveform", 0)]
             logger.warning(f"No frames found{where}. The likeliest cause is {causes[0][0]}.")

@@ -19,6 +19,7 @@ from testbed.offline.counting import Counts
 from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.destination import absolute, destination, fingerprint
 from testbed.offline.job import Job, is_counted
+from testbed.offline.steps import Doubts
 from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
 from testbed.offline.twins import Twins
@@ -127,10 +128,10 @@ def _received(job: Job, count: int, writer: DecodingWriter, options: Options) ->
 
 
 def _blocks(job: Job, count: int, pending: collections.deque[_Pending], options: Options) -> Iterator[BlockTask]:
-    warned, twins = set(), Twins()
+    warned, twins, doubts = set(), Twins(), Doubts(job.store, count)
     for index in range(count):
         try:
-            capture = twins.marked(job.store.capture(index))
+            capture = doubts.marked(twins.marked(job.store.capture(index)))
             plan = job.plan(capture)
         except DamageError as error:
             options.damaged(error)

@@ -66,6 +66,7 @@ class Tally:
         self._blocks = 0
         self._by_payload = Units(self._shape)
         self._first_set_seen: set[int] = set()
+        self._last_payloads: set[int] = set()
 
     @property
     def frames(self) -> int:
@@ -128,7 +129,8 @@ class Tally:
         sets = found.payload_set[sources[nearest]]
         self._by_payload.add(sets + places, errors)
         payloads = set((sets * self.form.spec.burst_frames + places).tolist())
-        if len(payloads) < len(places) or payloads & self._first_set_seen:
+        if len(payloads) < len(places) or payloads & self._first_set_seen or payloads & self._last_payloads:
             self.units["payload"] = self._by_payload
-        # Only set 0 comes again in a later capture, so the others need not be remembered.
+        # Set 0 may come again in any later capture, and a step's set in the next. Others need not be remembered.
+        self._last_payloads = payloads
         self._first_set_seen |= set(places[sets == 0].tolist())

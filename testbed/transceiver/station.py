@@ -67,6 +67,7 @@ class Station:
     _content: tuple[Seed | None, int] = (None, 0)  # its fading and its payload set
     doubts: frozenset[str] = frozenset()  # about what is on the air, as flags for each capture
     _listener: Listener | None = None  # for a transmitter that reports no gaps
+    awaited_set: int | None = None  # that another computer is known to send
 
     @classmethod
     def tuned(
@@ -106,19 +107,25 @@ class Station:
 
     @property
     def payload_set(self) -> int | None:
-        """Of the burst on the air. None if another computer chooses it."""
-        return self._content[1] if self.sends else None
+        """Of the burst on the air. None if another computer chooses it, and no timetable says how."""
+        return self._content[1] if self.sends else self.awaited_set
 
     def set_gain(self, tx_gain_db: float) -> None:
         self.settings = self.radio.configure(replace(radio_settings(self.campaign), tx_gain_db=tx_gain_db))
         self.waveform = None
 
-    def send(self, seed: Seed | None, payload_set: int = 0, *, again: bool = False) -> None:
-        """Put the burst with these payloads on the air, in the fading that `seed` draws, unless it is there already."""
+    def send(
+        self, seed: Seed | None, payload_set: int = 0, *, again: bool = False, made: Complex | None = None
+    ) -> None:
+        """Put the burst with these payloads on the air, in the fading that `seed` draws, unless it is there already.
+
+        `made` is its waveform, if that was made beforehand.
+        """
         campaign, rate_hz = self.campaign, self.settings.sample_rate_hz
         content = (seed if self.fades_at_transmitter else None, payload_set)
         if self.sends and (self.waveform is None or content != self._content or again):
-            self.waveform, self._content = transmit_waveform(campaign, rate_hz, self.profile, *content), content
+            self.waveform = transmit_waveform(campaign, rate_hz, self.profile, *content) if made is None else made
+            self._content = content
             if not isinstance(self.radio, Loopback) and np.mean(np.abs(self.waveform.view(np.float32)) > 1) > 1e-4:
                 logger.warning(
                     "Peaks of the transmit waveform pass full scale and are clipped. Raise frame.backoff_db."

@@ -133,7 +133,7 @@ def test_a_signal_leaves_the_transmitter_off_and_the_store_whole(tmp_path, gains
 
 
 def test_a_recorder_waits_for_the_transmitter_and_then_says_that_none_came(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("testbed.measure.steering._PATIENCE_S", 0.2)
+    monkeypatch.setattr("testbed.measure.steering.PATIENCE_S", 0.2)
     with virtual_plutos() as (_, pluto):
         rows = testbed.run(campaign(pluto.uri), tmp_path / "s", {"frames": 4}, transmit=False, workers=1).rows
     assert "Waiting up to" in caplog.text
