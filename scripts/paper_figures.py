@@ -12,10 +12,10 @@ from typing import Any
 
 from testbed import Results, simulate
 from testbed.cli.output import print_table, print_text, progress
+from testbed.plotting.canvas import rendered
+from testbed.plotting.curves import Curve
+from testbed.plotting.error_rates import curve_figure
 from testbed.reporting import write_csv
-from testbed.reporting.curves import Curve
-from testbed.reporting.figures.canvas import rendered
-from testbed.reporting.figures.error_rates import curve_figure
 from testbed.results.intervals import Counts, crossing, gain_at
 
 SPEEDS_KMH = (0, 200)

@@ -9,8 +9,8 @@ import numpy as np
 
 from dsp.catalogue import OFDM_DETECTORS
 from testbed.campaign.caveats import keys_named
-from testbed.reporting.curves import Curve, curves_of, waveform_label
-from testbed.reporting.formatting import rate
+from testbed.plotting.curves import Curve, curves_of, waveform_label
+from testbed.plotting.formatting import rate
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
 from testbed.results.rows import Results, Row, warnings_of
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.reporting.figures.canvas import COLOURS, add_legend, panels, paper_style
+from testbed.plotting.canvas import COLOURS, add_legend, panels, paper_style
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import scaled
 from testbed.reporting.inputs.history import History, capture_rows, noise_caveat

@@ -7,12 +7,12 @@ from dataclasses import replace
 from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
 
-from testbed.reporting.curves import Curve
-from testbed.reporting.figures.canvas import add_legend, add_notes, draw_intervals, line_style, panels, paper_style
+from testbed.plotting.canvas import add_legend, add_notes, draw_intervals, line_style, panels, paper_style
+from testbed.plotting.curves import Curve
+from testbed.plotting.error_rates import MOST_CURVES, curve_figure
+from testbed.plotting.formatting import rate, settings
+from testbed.plotting.notes import Notes
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.figures.error_rates import MOST_CURVES, curve_figure
-from testbed.reporting.figures.notes import Notes
-from testbed.reporting.formatting import rate, settings
 from testbed.reporting.gains import Comparison, compare
 from testbed.reporting.inputs.sources import Source
 from testbed.results.rows import Results, Row

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Real
-from testbed.reporting.figures.canvas import COLUMN_IN, panels, paper_style
+from testbed.plotting.canvas import COLUMN_IN, panels, paper_style
+from testbed.plotting.formatting import prefixed, unit_of
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.formatting import prefixed, unit_of
 
 Quantity = tuple[str, str, Real]
 """Its title, its column in the CSV file, which ends in its unit, and its values."""

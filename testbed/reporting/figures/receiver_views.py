@@ -5,11 +5,11 @@ import numpy as np
 from dsp.arrays import power
 from dsp.catalogue import DETECTORS
 from testbed.offline.delay_doppler import scattering, without_holes
-from testbed.reporting.curves import waveform_label
-from testbed.reporting.figures.canvas import COLOURS, panels, paper_style
+from testbed.plotting.canvas import COLOURS, panels, paper_style
+from testbed.plotting.curves import waveform_label
+from testbed.plotting.formatting import counted, quantity
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart
-from testbed.reporting.formatting import counted, quantity
 from testbed.reporting.inputs.example import Example
 
 _MOST_SYMBOLS = 3000

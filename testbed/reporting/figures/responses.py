@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from testbed.reporting.figures.canvas import add_legend, line_style, panels, paper_style
+from testbed.plotting.canvas import add_legend, line_style, panels, paper_style
+from testbed.plotting.formatting import prefixed, settings
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.formatting import prefixed, settings
 from testbed.results.rows import Row
 
 MOST_POINTS = 7

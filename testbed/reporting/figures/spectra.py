@@ -9,11 +9,11 @@ from scipy import fft
 from captures import Capture, Store
 from dsp.arrays import Real
 from dsp.frame import Burst
-from testbed.reporting.curves import waveform_label
-from testbed.reporting.figures.canvas import COLOURS, add_legend, decades, line_style, panels, paper_style
+from testbed.plotting.canvas import COLOURS, add_legend, decades, line_style, panels, paper_style
+from testbed.plotting.curves import waveform_label
+from testbed.plotting.formatting import counted, quantity
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart, scaled
-from testbed.reporting.formatting import counted, quantity
 
 _BINS = 256
 _MOST_STRETCHES = 400

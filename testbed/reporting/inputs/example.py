@@ -12,7 +12,7 @@ from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
-from testbed.reporting.formatting import settings
+from testbed.plotting.formatting import settings
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import whole_captures
 from testbed.results.rows import spelling

@@ -8,7 +8,7 @@ from testbed.campaign import Campaign, load_campaign, to_dict
 from testbed.campaign.keys import with_values
 from testbed.campaign.loading import references_in
 from testbed.offline.frames import Progress
-from testbed.reporting.curves import GAIN_KEYS, LEVEL_KEYS, Curve, curves_of
+from testbed.plotting.curves import GAIN_KEYS, LEVEL_KEYS, Curve, curves_of
 from testbed.reporting.inputs.sources import Source
 from testbed.simulation.monte_carlo import simulate
 

@@ -11,8 +11,8 @@ from typing import Any
 from captures import CapturesError, Decoding, Store, list_decodings, read_decoding
 from testbed.campaign import Campaign, load_campaign
 from testbed.errors import InputError, OtfsError
-from testbed.reporting.curves import Curve, curves_of
-from testbed.reporting.formatting import printable
+from testbed.plotting.curves import Curve, curves_of
+from testbed.plotting.formatting import printable
 from testbed.reporting.inputs.survey import Survey, survey
 from testbed.results.choosing import find_decoding
 from testbed.results.rows import Results, completed

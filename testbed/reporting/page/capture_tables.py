@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.reporting.formatting import number, printable, quantity, unit_of
+from testbed.plotting.formatting import number, printable, quantity, unit_of
 from testbed.reporting.inputs.history import COUNTS, MEASURES, History, capture_rows, noise_caveat
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import Table, facts_table

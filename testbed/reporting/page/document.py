@@ -5,8 +5,8 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
+from testbed.plotting.formatting import printable
 from testbed.reporting.files import check_place, folder_of, write_report
-from testbed.reporting.formatting import printable
 from testbed.reporting.inputs.simulation import simulated_curves
 from testbed.reporting.inputs.sources import Source, open_sources, stem_of
 from testbed.reporting.page.diagnostics import diagnostics_section

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from captures import Decoding
-from testbed.reporting.formatting import counted, number
+from testbed.plotting.formatting import counted, number
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
 

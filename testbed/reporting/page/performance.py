@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from testbed.campaign.caveats import keys_named
-from testbed.reporting.curves import Curve
+from testbed.plotting.curves import Curve
+from testbed.plotting.error_rates import MOST_CURVES, Measure, curve_figure
+from testbed.plotting.formatting import counted, number, quantity, rate, settings
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.figures.error_rates import MOST_CURVES, Measure, curve_figure
-from testbed.reporting.formatting import counted, number, quantity, rate, settings
 from testbed.reporting.gains import Comparison, compare, pairs
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table

@@ -7,7 +7,7 @@ from typing import Any
 from captures import DamageError, list_decodings
 from testbed.campaign import Campaign, points, to_dict
 from testbed.campaign.transmission import channel_profile
-from testbed.reporting.formatting import counted, printable, quantity, setting, spelt
+from testbed.plotting.formatting import counted, printable, quantity, setting, spelt
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import Seen
 from testbed.reporting.page.blocks import Section, facts_table

@@ -10,7 +10,7 @@ from urllib.parse import quote
 import jinja2
 
 from testbed._version import VERSION
-from testbed.reporting.figures.canvas import rendered
+from testbed.plotting.canvas import rendered
 from testbed.reporting.files import GENERATOR
 from testbed.reporting.page.blocks import Section, Table
 from testbed.results.rows import Row

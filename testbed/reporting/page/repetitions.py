@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterator
 
 from captures import Decoding
+from testbed.plotting.formatting import counted, number, settings
 from testbed.reporting.figures.responses import MOST_POINTS, response_charts
-from testbed.reporting.formatting import counted, number, settings
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
 

@@ -90,7 +90,9 @@ def test_the_guards_alone_hold_for_clocks_a_second_apart(record, ahead_s, order)
     assert {(row["frames"], row["frames_lost"]) for row in results.rows} == {(40, 40)}
 
 
-@pytest.mark.parametrize(("sweep", "ahead_s"), [(GAINS | {"frames": 40}, 2.2), (GAINS, -15), (FORMATS, 5), (FORMATS, -3602.4)])
+@pytest.mark.parametrize(
+    ("sweep", "ahead_s"), [(GAINS | {"frames": 40}, 2.2), (GAINS, -15), (FORMATS, 5), (FORMATS, -3602.4)]
+)
 def test_the_signal_shows_a_clock_that_is_further_off(record, caplog, sweep, ahead_s):
     road = Road(sweep, ahead_s)
     results = record(road, sweep)

@@ -6,8 +6,8 @@ from scipy.special import erfc
 
 import testbed
 from testbed.campaign import demonstration, to_dict
+from testbed.plotting.curves import curves_of
 from testbed.reporting import curve_figure
-from testbed.reporting.curves import curves_of
 from tests.campaigns import PAPER
 
 AWGN = {"channel.model": "awgn", "frames": 16, "frame.burst_frames": 16, "receiver.iterations": 1}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from testbed.plotting.curves import curves_of, swept_key
 from testbed.reporting import Curve, curve_figure, gain_sentences, rendered, write_ber_figure, write_csv
-from testbed.reporting.curves import curves_of, swept_key
 from testbed.results.rows import Results
 from tests.testbed.reporting.made_up import line, ofdm, results, row
 

@@ -9,8 +9,8 @@ import pytest
 import testbed
 from captures import read_decoding
 from testbed.campaign.caveats import distinct, keys_named
+from testbed.plotting.curves import curves_of
 from testbed.reporting import curve_figure, gain_sentences, rendered
-from testbed.reporting.curves import curves_of
 from testbed.results.rows import completed
 from tests.testbed.reporting import made_up
 

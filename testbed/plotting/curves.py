@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dsp.catalogue import DETECTORS, OFDM_DETECTORS, WAVEFORMS
-from testbed.reporting.formatting import setting, settings
-from testbed.results.rows import Row
+from testbed.plotting.formatting import setting, settings
+
+Row = dict[str, Any]
 
 GAIN_KEYS = ("radio.tx_gain_db", "radio.rx_gain_db")
 LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db", *GAIN_KEYS)
@@ -53,6 +54,10 @@ class Curve:
     def models(self) -> list[str]:
         """The simulator's models that made its rows."""
         return list(dict.fromkeys(row["model"] for row in self.rows if row.get("model")))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for row in self.rows for text in row.get("warnings", ())]
 
     @property
     def fixed(self) -> dict[str, Any]:

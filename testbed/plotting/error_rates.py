@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -11,10 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from captures.formats.output import new_file
-from testbed.reporting.curves import Curve, curves_of
-from testbed.reporting.figures.axis import Axis
-from testbed.reporting.figures.canvas import (
+from testbed.plotting.axis import Axis
+from testbed.plotting.canvas import (
     add_legend,
     add_notes,
     decades,
@@ -22,11 +19,10 @@ from testbed.reporting.figures.canvas import (
     line_style,
     panels,
     paper_style,
-    rendered,
 )
-from testbed.reporting.figures.notes import Notes
-from testbed.reporting.formatting import counted, prefixed
-from testbed.results.rows import Results, Row
+from testbed.plotting.curves import Curve, Row
+from testbed.plotting.formatting import counted, prefixed
+from testbed.plotting.notes import Notes
 
 Measure = Literal["ber", "fer", "throughput_bps"]
 
@@ -39,13 +35,6 @@ _BOUND: dict[str, Any] = {"marker": "v", "linestyle": ""}
 _LOST: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 4.5}
 
 _WARNED: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 8, "fillstyle": "none", "color": "0.45"}
-
-
-def write_ber_figure(results: Results, path: Path) -> Path:
-    """Draw each curve's last iteration, with intervals and upper bounds, as a PNG file."""
-    with new_file(path, overwrite=True) as file:
-        file.write(rendered(curve_figure(curves_of(results.rows)), "png"))
-    return path
 
 
 @paper_style()

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from testbed.reporting.curves import Curve
-from testbed.reporting.figures.canvas import add_room_below
-from testbed.reporting.formatting import number, prefixed, setting, unit_of
+from testbed.plotting.canvas import add_room_below
+from testbed.plotting.curves import Curve
+from testbed.plotting.formatting import number, prefixed, setting, unit_of
 
 _TITLES = {
     "ebn0_db": "Measured Eb/N0",

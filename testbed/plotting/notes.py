@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from testbed.campaign.caveats import keys_named, wording
-from testbed.reporting.curves import Curve
-from testbed.reporting.formatting import counted, printable
-from testbed.results.rows import warnings_of
+from testbed.campaign.caveats import distinct, keys_named, wording
+from testbed.plotting.curves import Curve
+from testbed.plotting.formatting import counted, printable
 
 _MOST_WARNINGS = 4
 _MODELS = {"cells": "one gain a cell, no interference between cells", "samples": "the link sample by sample"}
@@ -15,12 +14,12 @@ class Notes:
     """The warnings are numbered, and a curve's label carries the numbers of its own."""
 
     def __init__(self, curves: Sequence[Curve]) -> None:
-        self._warnings = warnings_of(row for curve in curves for row in curve.rows)
+        self._warnings = distinct(text for curve in curves for text in curve.warnings)
         self._models = list(dict.fromkeys(model for curve in curves for model in curve.models))
 
     def marks(self, *curves: Curve) -> str:
         """What follows the label of a line that was made from these curves."""
-        own = {wording(text) for curve in curves for text in warnings_of(curve.rows)}
+        own = {wording(text) for curve in curves for text in curve.warnings}
         marks = [str(number) for number, text in enumerate(self._warnings, 1) if wording(text) in own]
         marks += curves[0].models if len(self._models) > 1 else []
         return f" [{', '.join(marks)}]" if marks else ""
