@@ -12,7 +12,7 @@ from dsp.channel.paths import Paths
 from dsp.channel.profile import Profile
 
 BAND = 0.42  # filters are designed for frequencies up to this fraction of the sample rate, on either side
-_TAPS = 16
+TAPS = 16
 _KNOT_RAD = 0.25  # the fastest ray's turn from knot to knot; a cubic is then good to -80 dB
 _LONGEST_STEP = 512
 
@@ -21,8 +21,15 @@ def interpolator(delay: float) -> tuple[Integers, Real]:
     """Lags and weights that delay by `delay` samples: one tap if that is whole, else the least-squares fit in BAND."""
     if abs(delay - round(delay)) < 1e-6:
         return np.array([round(delay)]), np.ones(1)
-    lags = math.floor(delay) + 1 + np.arange(-_TAPS // 2, _TAPS // 2)
-    return lags, np.linalg.solve(np.sinc(2 * BAND * np.subtract.outer(lags, lags)), np.sinc(2 * BAND * (lags - delay)))
+    lags, weights = fractional_weights(np.array([delay]))
+    return lags[0], weights[0]
+
+
+def fractional_weights(delays: Real) -> tuple[Integers, Real]:
+    """The lags and the weights [delays, TAPS] of that fit."""
+    near = np.arange(TAPS) + 1 - TAPS // 2
+    lags, gram = np.floor(delays).astype(np.int64)[:, None] + near, np.sinc(2 * BAND * np.subtract.outer(near, near))
+    return lags, np.linalg.solve(gram, np.sinc(2 * BAND * (lags.T - delays))).T
 
 
 @dataclass(frozen=True)
@@ -60,5 +67,5 @@ def delay_line(
     used, columns = np.unique(np.concatenate(lags), return_inverse=True)
     responses = np.zeros((len(profile.taps), len(used)), np.complex64)
     np.add.at(responses, (np.concatenate(rows), columns), np.concatenate(weights))
-    turn_rad = max(2 * math.pi * profile.max_doppler_hz / sample_rate_hz, _KNOT_RAD / _LONGEST_STEP)
+    turn_rad = max(2 * math.pi * profile.fastest_ray_hz / sample_rate_hz, _KNOT_RAD / _LONGEST_STEP)
     return DelayLine(used, responses, 2 ** max(0, math.floor(math.log2(_KNOT_RAD / turn_rad))), sample_rate_hz)

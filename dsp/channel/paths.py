@@ -8,6 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Real, complex_noise, phasor
 from dsp.channel.kernels import sum_rays
 from dsp.channel.profile import Profile
+from dsp.channel.replay import Replay
 
 _RAYS = 16
 _MOST_RAYS = 256
@@ -50,7 +51,11 @@ def draw_paths(profile: Profile, rng: np.random.Generator, draws: int, duration_
     Rays have Gaussian gains, so a tap is exactly Rayleigh. They arrive from evenly spaced angles, turned at random,
     so its autocorrelation over the draws is exactly Clarke's. Each single draw has that autocorrelation too, for 1.5
     cycles of the largest Doppler shift or for `duration_s`, whichever is longer (up to 37 cycles).
+
+    The draws of a measured channel are stretches of it, which hold for `duration_s`.
     """
+    if isinstance(profile, Replay):
+        return Paths(profile, *profile.rays(draws, duration_s))
     turn_rad = 2 * math.pi * profile.max_doppler_hz * duration_s
     rays = min(_MOST_RAYS, max(_RAYS, math.ceil(turn_rad + 3 * turn_rad ** (1 / 3))))
     if profile.one_ray or not any(tap.spreads for tap in profile.taps):

@@ -63,6 +63,11 @@ class Profile:
     def max_doppler_hz(self) -> float:
         return max(abs(tap.doppler_hz) for tap in self.taps)
 
+    @property
+    def fastest_ray_hz(self) -> float:
+        """What the engine must be able to follow, however weak it is."""
+        return self.max_doppler_hz
+
     def filter_response(self, frequencies_hz: Real) -> Complex:
         """The paper's g_TX g_RX at each frequency."""
         return phasor(-np.multiply.outer(frequencies_hz, self.fir_delays_s)) @ np.array(self.fir, np.complex64)

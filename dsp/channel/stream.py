@@ -9,7 +9,9 @@ from dsp.channel.clock import REACH, drift
 from dsp.channel.delay import delay_line
 from dsp.channel.impairments import FrontEnd, Impairments, quantise, radiate
 from dsp.channel.paths import draw_endless_paths
+from dsp.channel.player import Player
 from dsp.channel.profile import Profile
+from dsp.channel.replay import Replay
 
 
 class Link:
@@ -27,8 +29,12 @@ class Link:
         rng: np.random.Generator,
     ) -> None:
         self._faults, self._signal_power = impairments, signal_power
-        self._paths = draw_endless_paths(profile, rng)
         self._line = delay_line(profile, sample_rate_hz, impairments.response, impairments.loop_delay_s)
+        self._fading = (
+            Player(profile, self._line, signal_power)
+            if isinstance(profile, Replay)
+            else draw_endless_paths(profile, rng)
+        )
         self._front_end = FrontEnd(impairments, sample_rate_hz, signal_power, rng)
         look_ahead = max(0, -int(self._line.lags[0]))
         self.latency_samples = look_ahead + (REACH if impairments.clock_ppm else 0)
@@ -53,7 +59,7 @@ class Link:
         Gains are amplitudes, and noise is added before `rx_gain`. A transmitter whose carrier is off leaks nothing.
         Its leakage is multiplied by `lo`, which can turn it or move it off the centre of the band.
         """
-        air = self._propagate(radiate(sent, self._faults, self._signal_power, tx_gain, carrier_on, lo))
+        air = self._propagate(sent, radiate(sent, self._faults, self._signal_power, tx_gain, carrier_on, lo))
         air *= path_gain
         if self._faults.clock_ppm:
             air = self._sample(air)
@@ -63,13 +69,17 @@ class Link:
             return (quantise(received, bits) * np.float32(2.0 ** (1 - bits))).view(np.complex64)[:, 0]
         return received
 
-    def _propagate(self, radiated: Complex) -> Complex:
+    def _propagate(self, sent: Complex, radiated: Complex) -> Complex:
         if self._is_wire or not len(radiated):
             return radiated.copy()
         history = np.concatenate([self._in_flight, radiated])
         self._in_flight = history[len(radiated) :]
         arrived = np.empty(len(radiated), np.complex64)
-        self._line.apply(history, self._line.knots(self._paths, self._count, len(arrived))[0], self._count, arrived)
+        if isinstance(self._fading, Player):
+            self._fading.apply(sent, history, arrived)
+        else:
+            knots = self._line.knots(self._fading, self._count, len(arrived))[0]
+            self._line.apply(history, knots, self._count, arrived)
         return arrived
 
     def _sample(self, arrived: Complex) -> Complex:
