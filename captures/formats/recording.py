@@ -88,7 +88,7 @@ def pick_line(name: str, rows: int, columns: int, lines: int, wanted: int | None
     raise FormatError(
         f"{name} may hold captures or channels, and does not say which. {as_captures} If it holds {lines:,} channels, "
         "choose one with --channel. If it is a channel's frequency or impulse response, snapshot by snapshot, "
-        "it holds no samples to import."
+        "it holds no samples to import; replay it with channel.file."
     )
 
 

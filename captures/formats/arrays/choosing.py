@@ -20,7 +20,10 @@ def choose(name: str, contents: Sequence[Variable | Unreadable], wanted: str | N
     if (channel := find_channel(variables)) and (not chosen or chosen[0] in channel.gains):
         others = [v.name for v in variables if v.is_complex and v.size > 1 and v not in channel.gains]
         advice = f" If {others[0]} holds samples, give --variable {others[0]}." if others else ""
-        raise FormatError(f"{name} holds a channel, not a recording: {channel}. Only samples can be imported.{advice}")
+        raise FormatError(
+            f"{name} holds a channel, not a recording: {channel}. Only samples can be imported. To replay it, name it "
+            f"in a campaign's channel.file.{advice}"
+        )
     if not chosen:
         chosen = _evident(variables)
         if not chosen:

@@ -17,9 +17,16 @@ from captures.store.arrays import Array
 
 
 def read_hdf5(path: Path, file: IO[bytes], hints: Hints) -> Recording:
-    is_matlab = file.read(6) == b"MATLAB"
-    kind = "MATLAB 7.3" if is_matlab else "HDF5"
-    h5py = need_h5py(path, kind)
+    return recording_from(str(path), _kind(file), hdf5_contents(path, file), hints)
+
+
+def _kind(file: IO[bytes]) -> str:
+    file.seek(0)
+    return "MATLAB 7.3" if file.read(6) == b"MATLAB" else "HDF5"
+
+
+def hdf5_contents(path: Path, file: IO[bytes]) -> list[Variable | Unreadable]:
+    h5py, is_matlab = need_h5py(path, _kind(file)), _kind(file) != "HDF5"
     contents: list[Variable | Unreadable] = []
     cell_bytes = 0
 
@@ -41,7 +48,7 @@ def read_hdf5(path: Path, file: IO[bytes], hints: Hints) -> Recording:
     except TypeError as error:
         raise ValueError(error) from error
     contents += [Unreadable("#refs#", "the content of its cell arrays", cell_bytes)] * bool(cell_bytes)
-    return recording_from(str(path), kind, listed(str(path), contents), hints)
+    return listed(str(path), contents)
 
 
 def need_h5py(path: Path, kind: str) -> Any:

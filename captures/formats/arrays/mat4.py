@@ -35,7 +35,11 @@ def is_mat4(start: bytes) -> bool:
 
 
 def read_mat4(path: Path, file: IO[bytes], hints: Hints) -> Recording:
-    return recording_from(str(path), "MATLAB 4", listed(str(path), _variables(path, file)), hints)
+    return recording_from(str(path), "MATLAB 4", mat4_contents(path, file), hints)
+
+
+def mat4_contents(path: Path, file: IO[bytes]) -> list[Variable | Unreadable]:
+    return listed(str(path), _variables(path, file))
 
 
 def _header(content: bytes) -> _Header | None:

@@ -57,8 +57,12 @@ class _Inflated(io.RawIOBase):
 
 
 def read_mat5(path: Path, file: IO[bytes], hints: Hints) -> Recording:
+    return recording_from(str(path), "MATLAB 5", mat5_contents(path, file), hints)
+
+
+def mat5_contents(path: Path, file: IO[bytes]) -> list[Variable | Unreadable]:
     order = "<" if read_exactly(file, 128).endswith(b"IM") else ">"
-    return recording_from(str(path), "MATLAB 5", listed(str(path), _variables(path, file, order)), hints)
+    return listed(str(path), _variables(path, file, order))
 
 
 def _variables(path: Path, file: IO[bytes], order: str) -> Iterator[Variable | Unreadable]:

@@ -24,14 +24,22 @@ _NO_NUMBERS = "holds Python objects, records or text, not numbers, and pickles a
 _LONGEST_HEADER = 2**16
 
 
-def read_npy(path: Path, _: IO[bytes], hints: Hints) -> Recording:
-    variable = _variable(str(path), "the array", lambda: path.open("rb"), path.stat().st_size)
-    if isinstance(variable, Unreadable):
-        raise FormatError(f"{path} {_NO_NUMBERS}")
-    return recording_from(str(path), "NumPy .npy", [variable], hints)
+def read_npy(path: Path, file: IO[bytes], hints: Hints) -> Recording:
+    return recording_from(str(path), "NumPy .npy", npy_contents(path, file), hints)
 
 
 def read_npz(archive: Archive, hints: Hints) -> Recording:
+    return recording_from(str(archive.path), "NumPy .npz", npz_contents(archive), hints)
+
+
+def npy_contents(path: Path, _: IO[bytes]) -> list[Variable | Unreadable]:
+    variable = _variable(str(path), "the array", lambda: path.open("rb"), path.stat().st_size)
+    if isinstance(variable, Unreadable):
+        raise FormatError(f"{path} {_NO_NUMBERS}")
+    return [variable]
+
+
+def npz_contents(archive: Archive) -> list[Variable | Unreadable]:
     name = str(archive.path)
     contents = [
         _variable(f"{name}: {member}", member[:-4], partial(archive.open, member), archive.sizes[member])
@@ -41,7 +49,7 @@ def read_npz(archive: Archive, hints: Hints) -> Recording:
     ]
     if not any(isinstance(item, Variable) for item in contents):
         raise FormatError(f"{name} {_NO_NUMBERS}")
-    return recording_from(name, "NumPy .npz", contents, hints)
+    return contents
 
 
 def _variable(label: str, name: str, opener: Callable[[], IO[bytes]], end: int) -> Variable | Unreadable:

@@ -57,9 +57,12 @@ def is_octave(text: str) -> bool:
     )
 
 
-def read_octave(path: Path, _: IO[bytes], hints: Hints) -> Recording:
-    contents = (item for entry in _entries(path) if (item := _described(path, entry)))
-    return recording_from(str(path), "Octave text", listed(str(path), contents), hints)
+def read_octave(path: Path, file: IO[bytes], hints: Hints) -> Recording:
+    return recording_from(str(path), "Octave text", octave_contents(path, file), hints)
+
+
+def octave_contents(path: Path, _: IO[bytes]) -> list[Variable | Unreadable]:
+    return listed(str(path), (item for entry in _entries(path) if (item := _described(path, entry))))
 
 
 def _pieces(path: Path) -> Iterator[str]:
