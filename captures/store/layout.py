@@ -15,8 +15,9 @@ FORMAT = 2  # of a new store. An older one is continued in its own format.
 
 CAPTURES, EVENTS, SENT, DECODINGS, HOUSEKEEPING = "captures", "events", "sent", "decodings", "housekeeping"
 CONTENTS = (CAPTURES, EVENTS, SENT, DECODINGS)
-# Keys of a capture's metadata that name a member of SENT: the burst, and that burst as it went to the radio.
-SENT_KEYS = ("sent", "transmitted")
+# Keys of a capture's metadata that name a member of SENT: the burst, that burst as it went to the radio, and the
+# channel that was replayed.
+SENT_KEYS = ("sent", "transmitted", "replayed")
 SPARE_ROOT = f"{HOUSEKEEPING}/{NODE_FILE}"
 # Locks, checkpoints and unfinished writes. It poses as an empty array, so that Zarr readers do not look inside.
 WORK = f"{HOUSEKEEPING}/work"

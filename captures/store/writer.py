@@ -21,6 +21,7 @@ from captures.store.records import NODE_FILE, Record, digest, to_strict_json, un
 _MOST_INLINE_BYTES = 2**20
 _SAMPLE_TYPES = ("int8", "int16", "int32", "float32", "float64")
 _SENT_AXES = {"waveform": ("sample",), "file": ("sample",), "bits": ("frame", "bit"), "packed_bits": ("frame", "byte")}
+_SENT_AXES |= {"gains": ("snapshot", "tap"), "delays_s": ("tap",), "runs": ("run",)}
 
 
 class StoreWriter:

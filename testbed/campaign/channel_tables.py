@@ -20,17 +20,19 @@ MODELS = (
     *("ntn-tdl-a", "ntn-tdl-b", "ntn-tdl-c", "ntn-tdl-d"),
     *("rural-los", "urban-approaching-los", "street-crossing-nlos", "highway-los", "highway-nlos"),
     "paths",
+    "file",
 )
 LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db")
 _LIGHT_KMH = 299_792_458 * 3.6
-_LONGEST_PATH_S = 1e-3
+LONGEST_DELAY = 10_000  # samples
+_WIDEST_EXPONENTIAL_S = 1e-4
 _LONGEST_EXPONENTIAL_S = 25.5e-6  # 256 taps
 
 Weight = Annotated[float, Field(ge=-1e3, le=1e3)]
 
 
 class PathTable(Table):
-    delay_s: Seconds = Field(ge=0, le=_LONGEST_PATH_S)
+    delay_s: Seconds = Field(ge=0, le=10)
     """The path's delay; it need not be a whole number of samples."""
     power_db: Decibels = 0
     """Its mean power. The powers of all paths are scaled to a sum of one."""
@@ -57,6 +59,11 @@ class PathTable(Table):
         return (tap,) if self.k_factor_db is None else models.rician(tap, self.k_factor_db)
 
 
+def longest_delay_s(bandwidth_hz: float) -> float:
+    """The limit is in samples. Above 10 MHz it stays at what it is there, 1 ms."""
+    return LONGEST_DELAY / min(bandwidth_hz, 10e6)
+
+
 def _k_factor(k_factor_db: float | None) -> float | None:
     if k_factor_db is not None and 100 < k_factor_db < float("inf"):
         raise ValueError("a K factor is at most 100 dB, or inf for a constant magnitude")
@@ -76,9 +83,9 @@ class ChannelTable(Table):
     """In place of ebn0_db: the mean energy of a data symbol, or power of frame.file, over the noise in a sample."""
     ebn0_by: Literal["gain", "noise"] = "gain"
     """How a radio reaches ebn0_db or snr_db: by steering the transmit gain, or by adding noise offline."""
-    delay_spread_s: Seconds | None = Field(None, ge=1e-12, le=1e-4)
+    delay_spread_s: Seconds | None = Field(None, ge=1e-12, le=10)
     """The RMS delay spread before any cut. Default: 0.4 us for "exponential", 100 ns for TDL, else the model's own."""
-    max_delay_s: Seconds | None = Field(None, ge=0, le=1e-3)
+    max_delay_s: Seconds | None = Field(None, ge=0, le=10)
     """Taps beyond this delay are dropped. Default: 1.6 us for "exponential", else no cut."""
     k_factor_db: float | None = Field(None, ge=-100)
     """Makes the earliest tap Rician; inf for a constant magnitude. Default: as the model has it."""
@@ -86,6 +93,18 @@ class ChannelTable(Table):
     """"sampled" is the literature's model: delays rounded to samples, and one gain and one Doppler shift a path."""
     paths: tuple[PathTable, ...] = Field((), max_length=256)
     """Your own model, "paths": a list of {delay_s, power_db, doppler_hz, spectrum, k_factor_db}."""
+    file: str | None = None
+    """The model "file": a store or a channel file to replay, relative to the campaign file."""
+    interval_s: Seconds | None = Field(None, ge=1e-12, le=1e4)
+    """The time between the file's snapshots, where the file does not give it."""
+    columns: Literal["subcarriers", "fft", "taps"] | None = None
+    """What a file's plain matrix has in a row: subcarriers from the lowest, subcarriers in an FFT's order, or taps."""
+    bandwidth_hz: Hertz | None = Field(None, ge=1, le=1e12)
+    """Of such a matrix: its subcarriers times their spacing, or its taps in a second."""
+    index: int | None = Field(None, ge=0, le=10**9)
+    """Which of the file's links, or of a store's points, from 0. Needed where there are several."""
+    dynamic_range_db: float = Field(60, ge=0, le=120)
+    """The file's taps that lie further below its strongest are dropped."""
     tx_filter: tuple[Weight, ...] = Field((1.0,), min_length=1, max_length=64)
     """The transmit filter: FIR taps at radio.bandwidth_hz."""
     rx_filter: tuple[Weight, ...] = Field((1.0,), min_length=1, max_length=64)
@@ -93,8 +112,9 @@ class ChannelTable(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _paths_name_their_model(cls, table: Any) -> Any:
-        return {"model": "paths", **table} if isinstance(table, Mapping) and table.get("paths") else table
+    def _keys_name_their_model(cls, table: Any) -> Any:
+        named = [name for name in ("paths", "file") if isinstance(table, Mapping) and table.get(name)]
+        return {"model": named[0], **table} if named else table
 
     @field_validator("model")
     @classmethod
@@ -134,9 +154,21 @@ class ChannelTable(Table):
             raise ValueError('channel.max_delay_s is at most 25.5 us (256 taps) for the model "exponential"')
         if self.paths and self.max_delay_s is not None and not self._taps(0.0):
             raise ValueError("channel.max_delay_s cuts off every one of channel.paths")
-        if self.paths and self.delay_spread_s and max(tap.delay_s for tap in self._taps(0.0)) > _LONGEST_PATH_S:
-            raise ValueError("channel.delay_spread_s stretches channel.paths beyond the limit of 1 ms")
+        if self.model == "exponential" and (self.delay_spread_s or 0) > _WIDEST_EXPONENTIAL_S:
+            raise ValueError('channel.delay_spread_s is at most 100 us for "exponential", whose taps are 100 ns apart')
+        if self.replays and not self.file:
+            raise ValueError('the model "file" needs channel.file, the store or the channel file to replay')
         return self
+
+    @property
+    def replays(self) -> bool:
+        return self.model == "file"
+
+    @property
+    def last_delay_s(self) -> float:
+        """Of a model whose delays the campaign gives or stretches. Otherwise 0."""
+        is_given = self.paths or (self.delay_spread_s and self.model not in (*WIRES, "file"))
+        return max(tap.delay_s for tap in self._taps(0.0)) if is_given else 0.0
 
     @property
     def level_name(self) -> str:
@@ -156,6 +188,10 @@ class ChannelTable(Table):
 
         doppler_hz = self.speed_kmh / _LIGHT_KMH * carrier_hz if self.doppler_hz is None else self.doppler_hz
         fir = tuple(np.convolve(self.tx_filter, self.rx_filter).tolist())
+        if self.replays:
+            from testbed.campaign.channel_file import replay_profile
+
+            return replay_profile(self, fir, bandwidth_hz)
         taps = (Tap(),) if self.model in WIRES else self._taps(doppler_hz)
         if self.taps == "sampled":
             return Profile(models.on_samples(taps, bandwidth_hz), fir, 1 / bandwidth_hz, one_ray=True)
@@ -205,7 +241,7 @@ class ImpairmentsTable(Table):
     """Slope of the frequency response, over a width of one sample rate."""
     response_ripple_db: Decibels = Field(0, ge=0, le=6)
     """Ripple of the frequency response, peak to peak, with three periods in one sample rate."""
-    loop_delay_s: Seconds = Field(0, ge=0, le=1e-2)
+    loop_delay_s: Seconds = Field(0, ge=0, le=100)
     """Delay from transmitter to receiver, which shows against a device's clock."""
     clip_dbfs: Decibels | None = Field(None, ge=-100, le=60)
     """The receiver clips I and Q at this level."""

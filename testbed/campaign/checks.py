@@ -1,6 +1,6 @@
 """Rules that tie several keys of one point together."""
 
-from testbed.campaign.channel_tables import ImpairmentsTable
+from testbed.campaign.channel_tables import ImpairmentsTable, longest_delay_s
 from testbed.campaign.keys import Refusal
 from testbed.campaign.schema import Campaign
 from testbed.campaign.spelling import shown
@@ -91,6 +91,7 @@ def check_signal(campaign: Campaign) -> None:
             "would alias to another offset.",
             "impairments.cfo_hz",
         )
+    _check_delays(campaign)
     symbol = frame.subcarriers + frame.prefix
     gap = max(240, 3 * symbol) if frame.gap is None else frame.gap
     slot = _PREAMBLE_SAMPLES * (frame.layout == "air") + frame.symbols * symbol + gap
@@ -103,6 +104,23 @@ def check_signal(campaign: Campaign) -> None:
             "frame.symbols",
             "frame.subcarriers",
         )
+
+
+def _check_delays(campaign: Campaign) -> None:
+    channel, rate_hz = campaign.channel, campaign.radio.bandwidth_hz
+    longest_s = longest_delay_s(rate_hz)
+    delays = {
+        "channel.delay_spread_s" if channel.delay_spread_s else "channel.paths": (channel.last_delay_s, longest_s),
+        "channel.max_delay_s": (channel.max_delay_s or 0, longest_s),
+        "impairments.loop_delay_s": (campaign.impairments.loop_delay_s, 10 * longest_s),
+    }
+    for key, (delay_s, limit_s) in delays.items():
+        if delay_s > limit_s * (1 + 1e-9):
+            raise Refusal(
+                f"{key} makes a delay of {delay_s * rate_hz:,.0f} samples at radio.bandwidth_hz = {shown(rate_hz)}; "
+                f"the limit is {limit_s * rate_hz:,.0f}.",
+                key,
+            )
 
 
 def _check_own_waveform(campaign: Campaign) -> None:

@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 CampaignSource = Campaign | str | Path | Mapping[str, Any] | None
 
-FILE_KEYS = ("radio.profile", "frame.file")
+FILE_KEYS = ("radio.profile", "frame.file", "channel.file")
 """Keys that name a file, relative to the campaign file."""
 
 _FILE_SNR_DB = 20.0
@@ -73,12 +73,17 @@ def load_campaign(
         folder = path.parent if path and not from_overrides else Path()
         if key in KINDS:
             campaign = _changed(campaign, key, functools.partial(seen_from, folder))
-        elif (file := value_of(campaign, key)) and (path or from_overrides):
-            file = os.path.abspath(folder / os.path.expanduser(file))  # noqa: PTH100, PTH111
-            campaign = with_values(campaign, {key: file})
+        elif (value_of(campaign, key) or key in campaign.sweep) and (path or from_overrides):
+            campaign = _changed(campaign, key, functools.partial(_absolute, folder))
     _refuse_namesakes(campaign)
     campaign._objects = objects
     return campaign
+
+
+def _absolute(folder: Path, file: str) -> str:
+    if not file or "://" in file:
+        return file
+    return os.path.abspath(folder / os.path.expanduser(file))  # noqa: PTH100, PTH111
 
 
 def references_in(campaign: Campaign) -> list[tuple[str, str]]:
@@ -155,6 +160,12 @@ class _Draft:
             if (key in changes and _is_set(key, changes[key])) or f"sweep.{key}" in changes:
                 self.values.pop(other, None)
                 self.sweep.pop(other, None)
+        # So does a new channel: a file replaces a model, and another model a file.
+        if changes.get("channel.file") or "sweep.channel.file" in changes:
+            self.values.pop("channel.model", None)
+        elif "file" not in str(changes.get("channel.model", "file")).lower():
+            self.values.pop("channel.file", None)
+            self.sweep.pop("channel.file", None)
         for key, value in changes.items():
             if key in KEYS and is_series(key, value):
                 self.sweep[key] = value
@@ -193,8 +204,9 @@ def _merged(table: Any, path: list[str], value: Any) -> dict[str, Any]:
 def _resolved(draft: _Draft, emulator: bool) -> Campaign:
     radio = with_values(Campaign(), {key: value for key, value in draft.values.items() if key.endswith("uri")}).radio
     defaults = _EMULATOR_DEFAULTS if emulator else {} if radio.is_loopback else _RADIO_DEFAULTS
-    if draft.values.get("channel.paths") or "channel.paths" in draft.sweep:
-        defaults = defaults | {"channel.model": "paths"}
+    for model in "file", "paths":
+        if draft.values.get(f"channel.{model}") or f"channel.{model}" in draft.sweep:
+            defaults = defaults | {"channel.model": model}
     if draft.values.get("frame.file") and not _is_set("channel.ebn0_db", draft.values.get("channel.ebn0_db")):
         snr_db = defaults.get("channel.ebn0_db", _FILE_SNR_DB)
         defaults = defaults | {"channel.ebn0_db": None, "channel.snr_db": snr_db}
@@ -221,6 +233,12 @@ def _resolved(draft: _Draft, emulator: bool) -> Campaign:
             blamed = refusal.keys[0] in draft.sweep or point.index > 0
             where = ", ".join(f"{key} = {shown(value)}" for key, value in point.values.items())
             raise _in_sweep(refusal, f"at the point {where}: {refusal}" if blamed else str(refusal), draft) from None
+    if (channel := grid[0].campaign.channel).file and not any(point.campaign.channel.replays for point in grid):
+        raise Refusal(
+            f'channel.file would be ignored by the model "{channel.model}". Set channel.model = "file", or '
+            'channel.file = "".',
+            *("channel.file", "channel.model"),
+        )
     for radio in (point.campaign.radio for point in grid):
         if radio.carrier_hz < radio.bandwidth_hz / 2:
             _log.warning("radio.carrier_hz is %g Hz, under half the bandwidth. Is its unit missing?", radio.carrier_hz)

@@ -119,6 +119,11 @@ def check(planned: list[Condition]) -> None:
     """Refuse frames and receivers that cannot be built, and warn of channels that they are not made for."""
     if planned[0].campaign.frame.file:
         check_waveform([condition.campaign for condition in planned])
+    if any(condition.campaign.channel.replays for condition in planned):
+        from testbed.campaign.replay import check_replay  # It loads the readers of files.
+
+        check_replay([condition.campaign for condition in planned])
+    if planned[0].campaign.frame.file:
         return
     caveats = []
     for condition in planned:

@@ -121,7 +121,7 @@ class ReceiverTable(Table):
     """Pilots and then soft symbols; pilots alone; or the simulator's true channel, timing and offsets."""
     iterations: int = Field(3, ge=1, le=64)
     """Passes through detector and decoder. A frame stops once its CRC holds."""
-    max_delay_s: Seconds | None = Field(None, ge=0, le=1)
+    max_delay_s: Seconds | None = Field(None, ge=0, le=10)
     """The longest delay that the estimator allows for. Default: the prefix."""
     max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
     """The largest Doppler shift that the estimator allows for. Default: 1 % of the subcarrier spacing."""
@@ -174,3 +174,4 @@ class Campaign(Table):
     # By reference: the Python objects that were given as plug-ins, and the code that a command has been allowed to run.
     _objects: dict[str, Any] = PrivateAttr(default_factory=dict)
     _plugins: dict[str, Any] | None = PrivateAttr(None)
+    _excerpt: Any = PrivateAttr(None)  # the stretches of `channel.file` that one burst meets

@@ -102,7 +102,10 @@ def _repeated(framed: "FramedWaveform", rounds: int) -> Complex:
 
 
 def channel_profile(campaign: Campaign) -> Profile:
-    return _profile(campaign.channel, campaign.radio.carrier_hz, campaign.radio.bandwidth_hz)
+    table, radio = campaign.channel, campaign.radio
+    if table.replays:  # The file may change, and has a cache of its own.
+        return campaign._excerpt or table.profile(radio.carrier_hz, radio.bandwidth_hz)
+    return _profile(table, radio.carrier_hz, radio.bandwidth_hz)
 
 
 _profile = functools.lru_cache(maxsize=64)(ChannelTable.profile)

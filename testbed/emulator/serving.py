@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from testbed.campaign import load_campaign
 from testbed.campaign.overrides import Overrides
+from testbed.campaign.replay import check_replay
 from testbed.campaign.schema import Campaign
 from testbed.device_api.soapy.build import built_module
 from testbed.device_api.soapy.constants import EMULATOR_DRIVER
@@ -109,6 +110,7 @@ def _check(campaign: Campaign) -> None:
     if campaign.sweep:
         _log.warning("The emulator serves one air, so it ignores [sweep]. Sweep in the campaign that runs against it.")
     radio = campaign.radio
+    check_replay([campaign], framed=False)
     delay_s = campaign.channel.profile(radio.carrier_hz, radio.bandwidth_hz).max_delay_s
     prefix_s = campaign.frame.prefix / radio.bandwidth_hz
     if delay_s > prefix_s:

@@ -11,7 +11,7 @@ from captures import Capture, Store
 from captures.formats.output import new_file
 from dsp.frame import frame_format
 from testbed.errors import InputError
-from testbed.offline.inspection import estimated_channels
+from testbed.offline.estimates import estimated_channels
 from testbed.offline.job import Job
 
 MAX_BYTES = 2**26

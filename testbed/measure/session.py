@@ -18,6 +18,7 @@ from testbed.errors import InputError
 from testbed.measure.following import Follower
 from testbed.measure.ledger import Ledger
 from testbed.measure.preflight import check_radio, checked_plan, estimate, warn_of_disk
+from testbed.measure.replaying import channel_hashes
 from testbed.measure.visit import visit
 from testbed.offline.frames import Progress
 from testbed.offline.twins import Twins
@@ -61,6 +62,7 @@ def capture(
         "command": "run" if sends else "record",
         "campaign": to_dict(campaign),
         "versions": versions(),
+        **channel_hashes(planned),
     }
     if plugins := records(campaign):
         metadata["plugins"] = plugins
@@ -164,6 +166,8 @@ def _refuse_changes(path: Path, stored: dict[str, Any], campaign: Campaign, want
         changes.append(f"the calibration profile {profile} has changed")
     if not changes and stored.get("file_sha256") != wanted.get("file_sha256"):
         changes.append(f"the waveform in {campaign.frame.file} has changed")
+    if not changes and stored.get("channel_sha256") != wanted.get("channel_sha256"):
+        changes.append("the channel in channel.file has changed")
     if changes:
         only_receiver = all(change.removeprefix("sweep.").startswith("receiver.") for change in changes)
         raise InputError(

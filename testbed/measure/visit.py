@@ -16,6 +16,7 @@ from testbed.measure.following import Follower
 from testbed.measure.judging import FrameJudge, RepetitionJudge
 from testbed.measure.ledger import Ledger
 from testbed.measure.marks import RETRIED, UNUSABLE, mark
+from testbed.measure.replaying import Replayer
 from testbed.measure.steering import await_transmitter, steer
 from testbed.offline.sent import sent_record
 from testbed.radios import Block
@@ -46,12 +47,14 @@ def visit(
     decodes = decodes or campaign.frame_errors is not None
     judge = RepetitionJudge(station) if campaign.frame.file else FrameJudge(station, condition, decodes)
     kept, sent, failures = None, "", 0
+    replayer = Replayer(campaign, repetition, writer)
 
     while rounds := state.next_rounds(campaign):
         fresh = payload_set(campaign.seed, (condition.index, repetition), state.number, first)
         fresh = fresh if station.sends and not campaign.frame.file else station.awaited_set or 0
         if fresh != kept:
             kept, sent = fresh, writer.add_sent(*sent_record(campaign, fresh))
+        replayed = replayer.stage(station, state.number, rounds)
         station.send((campaign.seed, condition.index, repetition, state.number), fresh, again=state.attempts > 0)
         taken = follower.receive(station, rounds) if follower else (clock.now_s(), station.receive(rounds), set(), {})
         if taken is None:
@@ -81,6 +84,7 @@ def visit(
             "radio": asdict(info),
             "quality": quality,
             **timing,
+            **replayed,
         }
         try:
             facts["quality"] |= judge.quality(block, rounds, ledger.captures, counts=use == "counted")

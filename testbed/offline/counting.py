@@ -10,6 +10,7 @@ from captures import Capture
 from dsp.frame import frame_format
 from dsp.receiver.synchronisation.schedule import Schedule, Status, account
 from testbed.campaign import Point
+from testbed.campaign.caveats import Caveat
 from testbed.campaign.plan import describe, receivers
 from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.offline.block import BlockResult
@@ -61,6 +62,8 @@ class Counts:
                     form, found.start, found.number, length, rounds=facts.get("frames"), always_on=measured
                 )
                 simulated = facts.get("radio", {}).get("kind") == "loopback"
+                if replay := facts.get("replay"):
+                    tally.replayed, tally.caveats = np.array(replay["groups"]), [*map(Caveat, replay["warnings"])]
                 tally.add_capture(schedule, found, simulated=simulated)
                 status = schedule.status
                 if not index:

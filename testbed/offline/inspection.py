@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures import Capture, Store
-from dsp.arrays import Complex, Integers, phasor
+from dsp.arrays import Complex, Integers, Real, phasor
 from dsp.frame import frame_format
-from dsp.receiver import Pass, receive
+from dsp.receiver import Pass, Timeline, receive
 from dsp.receiver.loop import detectors_for, needs_sent
 from testbed.campaign.references import UnnamedPrecoder, name_of
 from testbed.offline.block import OVERLAP, Span, read_baseband
 from testbed.offline.decode_plan import DecodePlan, Variant
-from testbed.offline.job import Job
 from testbed.offline.tasks import recording_of
 
 
@@ -29,6 +26,10 @@ class Inspected:
     channel: Complex  # [frames, symbols, subcarriers]: the last estimate, received over sent
     first_symbols: Complex  # [frames, data symbols]: the first pass's unbiased estimates
     last_symbols: Complex  # the last pass's
+    error: Real  # [frames]: the mean square error that the estimator expects of `channel`
+    phase_rad: Real  # [frames, symbols]: the part of `channel` that is taken for the radios' phase noise
+    timeline: Timeline
+    frames: Integers  # of the timeline
 
 
 def inspect_block(
@@ -56,37 +57,31 @@ def inspect_block(
             channel, symbols = _channel(passes[0]).copy(), passes[0].detection.estimates.copy()
             for later in passes[1:]:
                 channel[later.frames], symbols[later.frames] = _channel(later), later.detection.estimates
+            scale, (error, phase_rad) = np.float32(demodulated.level**0.5 / form.cell_amplitude), _quality(passes)
             yield Inspected(
                 waveform,
                 name_of(detector),
                 np.rint(starts[frames] * recording.ratio).astype(np.int64),
-                channel * np.float32(demodulated.level**0.5 / form.cell_amplitude),
+                channel * scale,
                 passes[0].detection.estimates,
                 symbols,
+                error * scale**2,
+                phase_rad,
+                demodulated.timeline,
+                frames,
             )
-
-
-def estimated_channels(store: Store, capture: Capture) -> dict[str, NDArray[Any]]:
-    """Every found frame's channel, by the store's own receiver, in the order of arrival."""
-    job = Job(store, runs_plugins=True)
-    plan = job.plan(capture)
-    spec, form = plan.spec, frame_format(plan.spec)
-    spans = job.spans(capture, plan)
-    parts = [part for span in spans for part in inspect_block(store, capture, plan, span, plan.variants[0])]
-    starts = np.concatenate([np.zeros(0, np.int64), *(part.starts for part in parts)])
-    order = np.argsort(starts, kind="stable")
-    order = order[np.diff(starts[order], prepend=-spec.slot_samples) > spec.slot_samples / 32]
-    return {
-        "channel": np.concatenate([np.zeros((0, *form.window.shape), np.complex64), *(p.channel for p in parts)])[
-            order
-        ],
-        "start": starts[order],
-        "waveform": np.array([part.waveform for part in parts for _ in part.starts], str)[order],
-        "times_s": form.symbol_times / plan.bandwidth_hz,
-        "frequencies_hz": form.frequencies * plan.bandwidth_hz,
-    }
 
 
 def _channel(result: Pass) -> Complex:
     channel, phase = result.estimate.channel, result.estimate.phase
     return channel if phase is None else channel * phasor(phase / (2 * np.pi))[..., None]
+
+
+def _quality(passes: list[Pass]) -> tuple[Real, Real]:
+    """The error and the common phase of each frame's last estimate."""
+    shape = passes[0].estimate.channel.shape[:2]
+    error, phase = np.zeros(shape[0], np.float32), np.zeros(shape, np.float32)
+    for each in passes:
+        error[each.frames] = each.estimate.error
+        phase[each.frames] = 0 if each.estimate.phase is None else each.estimate.phase
+    return error, phase

@@ -130,12 +130,15 @@ def _row(
 
 
 def _interval(tally: Tally, counts: str, curve: Curve, size: int, unseen: float) -> tuple[float, float]:
-    """The widest that any kind of unit gives. One unit alone says nothing of the spread between its kind."""
-    ends = [
-        error_rate_interval(getattr(units, counts)[:, *curve.at], units.rounds * size, unseen=unseen)
-        for kind, units in tally.units.items()
-        if kind == "draw" or np.count_nonzero(units.rounds) > 1
-    ]
+    """The widest that any kind of unit gives. One unit alone says nothing of the spread between its kind.
+
+    A replay has only its stretches, however few. One that brings errors would bring them each time that it comes.
+    """
+    ends = []
+    for kind, units in tally.units.items():
+        if (count := int(np.count_nonzero(units.rounds))) > 1 or kind in ("draw", "stretch"):
+            event = unseen * (tally.frames / max(count, 1) if kind == "stretch" else 1)
+            ends.append(error_rate_interval(getattr(units, counts)[:, *curve.at], units.rounds * size, unseen=event))
     return min(low for low, _ in ends), max(high for _, high in ends)
 
 
@@ -148,6 +151,8 @@ def _units_for_gains(tally: Tally) -> Units:
         excess = errors - np.outer(units.rounds / units.rounds.sum(), totals)
         return float(np.sum((excess / np.maximum(totals, 1)) ** 2))
 
+    if "stretch" in tally.units and np.count_nonzero(tally.units["stretch"].rounds) < _FEWEST_UNITS:
+        return tally.units["stretch"]
     enough = [
         units
         for kind, units in tally.units.items()

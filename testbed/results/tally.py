@@ -50,7 +50,8 @@ class Units:
 
 class Tally:
     """`units` holds the counts by fading draw and, where those may depend on each other, by "capture" and by
-    "payload". A payload that repeats brings its distortion again, and any fading that the transmitter gave it."""
+    "payload". A payload that repeats brings its distortion again, and any fading that the transmitter gave it.
+    A replayed channel also has them by "stretch", the groups of its stretches that are independent."""
 
     def __init__(self, form: FrameFormat, receivers: Sequence[ReceiverSettings], model: str | None = None) -> None:
         self.form, self.receivers = form, receivers
@@ -63,6 +64,7 @@ class Tally:
         self.captures_excluded = 0
         self.caveats: list[Caveat] = []  # of the simulator's model
         self.evidence = Evidence()
+        self.replayed: Integers | None = None  # the group of stretches that each round of the next burst meets
         self._blocks = 0
         self._by_payload = Units(self._shape)
         self._first_set_seen: set[int] = set()
@@ -86,8 +88,16 @@ class Tally:
             for step in range(self.receivers[index].iterations)
         ]
 
-    def add_draws(self, errors: Integers, signal: float, noise: float, distortion: float = 0.0) -> None:
-        """Bit errors [rounds, waveforms, detectors, iterations], with the mean powers of a cell."""
+    def add_draws(
+        self, errors: Integers, signal: float, noise: float, distortion: float = 0.0, places: Integers | None = None
+    ) -> None:
+        """Bit errors [rounds, waveforms, detectors, iterations], with the mean powers of a cell.
+
+        `places` are the rounds' places in their burst, if they are not its first.
+        """
+        if self.replayed is not None:
+            groups = self.replayed[: len(errors)] if places is None else self.replayed[places]
+            self.units.setdefault("stretch", Units(self._shape)).add(groups, errors)
         self.units["draw"].add(self.frames + np.arange(len(errors)), errors)
         self.signal += signal * len(errors)
         self.noise += noise * len(errors)
@@ -105,19 +115,18 @@ class Tally:
         self.evidence.add(own)
         self.lost += np.count_nonzero(sources.reshape(-1, size) < 0, axis=0)
         self.cut += np.bincount(schedule.numbers[schedule.status == Status.CUT] % size, minlength=size)
+        places = schedule.numbers[counted][::size] // size
         if len(own.start):  # A frame too weak to be found brought next to no energy.
             distortion = float(own.signal @ own.distortion) / len(sources)
-            self.add_draws(errors, float(own.signal.sum()) / len(sources), float(own.noise.mean()), distortion)
+            self.add_draws(errors, float(own.signal.sum()) / len(sources), float(own.noise.mean()), distortion, places)
         else:
-            self.add_draws(errors, 0, 0)
+            self.add_draws(errors, 0, 0, 0, places)
         if not simulated and len(errors):
             # A long recording is cut into stretches of one burst.
             blocks = self._blocks + np.arange(len(errors)) // self.form.spec.burst_frames
             self._blocks = int(blocks[-1]) + 1
             self.units.setdefault("capture", Units(self._shape)).add(blocks, errors)
-        self._add_payloads(
-            schedule.numbers[counted][::size] // size, sources.reshape(-1, size).max(axis=1), found, errors
-        )
+        self._add_payloads(places, sources.reshape(-1, size).max(axis=1), found, errors)
         return errors
 
     def _add_payloads(self, places: Integers, sources: Integers, found: FrameResults, errors: Integers) -> None:

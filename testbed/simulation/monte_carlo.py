@@ -1,15 +1,18 @@
 """`simulate`: batches of draws for each point, spread over workers and counted in order."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from testbed.campaign import Campaign, Point
+from testbed.campaign.caveats import Caveat
 from testbed.campaign.keys import with_values
 from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
 from testbed.campaign.plan import Condition, check, conditions, describe, first_visit, payload_set, receivers
+from testbed.campaign.replay import Excerpt, excerpt, replay_warnings
 from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
@@ -32,6 +35,7 @@ class _Task:
     variants: list[Receivers]
     batches: Sequence[tuple[Seed, int]]
     first_visit: tuple[int, int]
+    excerpts: Sequence[Excerpt]  # of a replayed channel, for each batch: a worker needs neither the file nor all of it
 
 
 def simulate(
@@ -66,17 +70,23 @@ def simulate(
                         ((link.seed, condition.index, repetition, at // size), min(size, link.frames - at))
                         for at in starts
                     ]
-                    yield _Task((condition.index, repetition), link, variants, batches, opening)
+                    excerpts = [
+                        excerpt(link, repetition * link.frames + at, min(size, link.frames - at), size)
+                        for at in starts
+                        if link.channel.replays
+                    ]
+                    yield _Task((condition.index, repetition), link, variants, batches, opening, excerpts)
 
     current, before, left = None, np.zeros(0), 0
     for task, outcomes in ordered_map(_run, tasks(), workers, scheduler):
         own = tallies[task.visit[0]]
         if task.visit != current:
             current, before, done, left = task.visit, _last_frame_errors(own), done + left, task.campaign.frames
-        for (_, rounds), batch in zip(task.batches, outcomes, strict=True):
+        for number, ((_, rounds), batch) in enumerate(zip(task.batches, outcomes, strict=True)):
             if task.visit in ended:
                 break
             for outcome, tally in zip(batch, own, strict=True):
+                tally.replayed = task.excerpts[number].groups if task.excerpts else None
                 outcome.add_to(tally)
             done, left = done + rounds, left - rounds
             if task.campaign.frame_errors and (_last_frame_errors(own) - before).min() >= task.campaign.frame_errors:
@@ -95,11 +105,12 @@ def simulate(
 
 def _run(task: _Task) -> list[Sequence[CellOutcome | SampleOutcome]]:
     link, variants = task.campaign, task.variants
+    batches = zip([each.campaign for each in task.excerpts] or itertools.repeat(link), task.batches, strict=False)
     if link.simulate.model == "cells":
-        return [simulate_cells(link, variants, seed, rounds) for seed, rounds in task.batches]
+        return [simulate_cells(own, variants, seed, rounds) for own, (seed, rounds) in batches]
     return [
-        simulate_samples(link, variants, seed, rounds, payload_set(link.seed, task.visit, seed[-1], task.first_visit))
-        for seed, rounds in task.batches
+        simulate_samples(own, variants, seed, rounds, payload_set(link.seed, task.visit, seed[-1], task.first_visit))
+        for own, (seed, rounds) in batches
     ]
 
 
@@ -143,4 +154,5 @@ def _with_models(links: list[Campaign]) -> list[Campaign]:
 def _tally(link: Campaign, point: Point) -> Tally:
     tally = Tally(format_for(link), receivers(point.campaign), link.simulate.model)
     tally.caveats += model_caveats(link)
+    tally.caveats += map(Caveat, replay_warnings(link) if link.channel.replays else ())
     return tally

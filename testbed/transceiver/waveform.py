@@ -7,6 +7,7 @@ from dsp.arrays import Complex
 from dsp.channel import draw_paths, fade_burst
 from dsp.resample import upsample_cyclic
 from testbed.campaign import Campaign
+from testbed.campaign.replay import only_burst
 from testbed.campaign.transmission import (
     burst_samples,
     burst_timing,
@@ -26,6 +27,8 @@ def transmit_waveform(
     payload_set: int = 0,
 ) -> Complex:
     """The burst at a radio's rate: in the campaign's channel as drawn from `fading`, offset and predistorted."""
+    if fading is not None and campaign.channel.replays and campaign._excerpt is None:
+        campaign = only_burst(campaign).campaign
     samples, timing = burst_samples(campaign, payload_set), burst_timing(campaign)
     channel, bandwidth_hz = channel_profile(campaign), campaign.radio.bandwidth_hz
     if fading is not None and channel.fades:

@@ -4,12 +4,14 @@ import math
 import statistics
 from dataclasses import replace
 
-from testbed.campaign import Campaign, load_campaign, to_dict
+from testbed.campaign import Campaign, load_campaign, points, to_dict
+from testbed.campaign.channel_file import is_there, kept_file
 from testbed.campaign.keys import with_values
 from testbed.campaign.loading import references_in
 from testbed.offline.frames import Progress
 from testbed.plotting.curves import GAIN_KEYS, LEVEL_KEYS, Curve, curves_of
 from testbed.reporting.inputs.sources import Source
+from testbed.reporting.inputs.survey import whole_captures
 from testbed.simulation.monte_carlo import simulate
 
 
@@ -22,6 +24,11 @@ def simulated_curves(source: Source, workers: int | None, progress: Progress | N
     if plugins := references_in(campaign):  # They came from the store, so they must not reach `simulate`.
         source.warn(f"A report runs no plug-in, so nothing is simulated for {plugins[0][1]}. Use `otfs simulate`.")
         return []
+    if not (campaign := _with_kept_channel(source, campaign)):
+        source.warn(
+            f"The channel that {source.given.location} replayed is not at hand, so nothing is simulated for it."
+        )
+        return []
     simulated = curves_of(simulate(campaign, workers=workers, progress=progress).rows)
     return [
         replace(curve, label=measured.label, simulated=True)
@@ -30,6 +37,17 @@ def simulated_curves(source: Source, workers: int | None, progress: Progress | N
         if all(curve.rows[0][name] == measured.rows[0][name] for name in ("waveform", "detector"))
         and all(measured.fixed.get(key, value) == value for key, value in curve.fixed.items())
     ]
+
+
+def _with_kept_channel(source: Source, campaign: Campaign) -> Campaign | None:
+    """A replay is simulated on the store's own copy of its channel. A sweep over several needs their files."""
+    files = {str(each.channel.file) for point in points(campaign) if (each := point.campaign).channel.replays}
+    if not files:
+        return campaign
+    names = {each.metadata.get("replayed") for each in whole_captures(source.store)} - {None} if source.store else set()
+    if source.store and len(names) == 1 and "channel.file" not in campaign.sweep:
+        return with_values(campaign, {"channel.file": kept_file(source.store, str(names.pop()))})
+    return campaign if all(map(is_there, files)) else None
 
 
 def _at_its_levels(campaign: Campaign, curves: list[Curve]) -> Campaign | None:

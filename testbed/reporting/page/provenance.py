@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from captures import DamageError, list_decodings
@@ -109,14 +110,15 @@ def _code(campaign: Campaign) -> str:
 
 
 def _fading(campaign: Campaign) -> str:
-    """The models and the largest Doppler shift, or nothing."""
-    fading = [
-        (point.campaign, profile) for point in points(campaign) if (profile := channel_profile(point.campaign)).fades
-    ]
-    if not fading:
-        return ""
-    models = ", ".join(dict.fromkeys(own.channel.model for own, _ in fading))
-    return f"{models}, Doppler up to {quantity(max(profile.max_doppler_hz for _, profile in fading), 'Hz', 3)}"
+    """The models and the largest Doppler shift, or nothing. A replayed file may be gone, and is only named."""
+    every = [point.campaign for point in points(campaign)]
+    texts = [f"a replay of {printable(Path(str(own.channel.file)).name)}" for own in every if own.channel.replays]
+    if fading := [
+        (own, profile) for own in every if not own.channel.replays and (profile := channel_profile(own)).fades
+    ]:
+        models = ", ".join(dict.fromkeys(own.channel.model for own, _ in fading))
+        texts.append(f"{models}, Doppler up to {quantity(max(each.max_doppler_hz for _, each in fading), 'Hz', 3)}")
+    return "; ".join(dict.fromkeys(texts))
 
 
 def _events(source: Source) -> list[dict[str, Any]]:
