@@ -41,6 +41,26 @@ def decode(
         str | None,
         typer.Option("--offset", metavar="HZ", help="Of that channel or waveform, from the recording's centre."),
     ] = None,
+    by: Annotated[
+        str | None, typer.Option("--by", metavar="KEY", help="Bin the rows by snr_db, speed_kmh or distance_m.")
+    ] = None,
+    bin_width: Annotated[
+        float | None, typer.Option("--bin", metavar="WIDTH", help="Of a bin. Default: 1 dB, 10 km/h or 50 m.")
+    ] = None,
+    window: Annotated[
+        float | None, typer.Option("--window", metavar="SECONDS", help="Of the local mean that is binned. Default: 1.")
+    ] = None,
+    pool: Annotated[bool, typer.Option("--pool", help="With --by snr_db: join the points of a swept gain.")] = False,
+    track: Annotated[
+        Path | None, typer.Option("--track", metavar="FILE", help="A GPS log of the drive: GPX, NMEA or CSV.")
+    ] = None,
+    track_offset: Annotated[
+        float, typer.Option("--track-offset", metavar="SECONDS", help="Added to the track's times.")
+    ] = 0,
+    origin: Annotated[
+        str | None,
+        typer.Option("--from", metavar="LAT,LON", help="Where distances run from. Default: the track's start."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FOLDER", help="Keep the decoding here, not in the store.")
     ] = None,
@@ -75,6 +95,13 @@ def decode(
             against=against,
             bandwidth_hz=bandwidth_hz,
             offset_hz=offset_hz,
+            by=by,
+            bin_width=bin_width,
+            window_s=window,
+            pool=pool,
+            track=track,
+            track_offset_s=track_offset,
+            origin=origin,
             out=out,
             name=name,
             skip_damaged=skip_damaged,

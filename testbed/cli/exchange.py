@@ -98,7 +98,7 @@ def export(
             "--what",
             "WHAT",
             "samples (the default), rows, channels, cells (a data set), aligned, or a table: frames, packets, "
-            "captures, units, points.",
+            "captures, units, points, stretches, track.",
         ),
     ] = "samples",
     datatype: FormatOption = None,

@@ -15,7 +15,7 @@ from testbed.exchange.damage import advising_to_skip, damage_handled, whole_capt
 from testbed.exchange.tables import export_table
 from testbed.results.choosing import find_decoding
 
-_TABLES = ("rows", "captures", "frames", "packets", "units", "repetitions", "points")
+_TABLES = ("rows", "captures", "frames", "packets", "units", "repetitions", "points", "stretches", "track")
 
 
 def export_store(

@@ -13,6 +13,9 @@ from testbed.campaign import Point
 from testbed.campaign.caveats import Caveat
 from testbed.campaign.plan import describe, receivers
 from testbed.campaign.transmission import format_for, rate_ratio
+from testbed.errors import InputError
+from testbed.offline.binning import Binning
+from testbed.offline.bins import Bins
 from testbed.offline.block import BlockResult
 from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.job import Job, is_counted, is_measured
@@ -35,8 +38,11 @@ def _lost_at_ends(schedule: Schedule) -> int:
 class Counts:
     """The tallies of a decoding's points, and what the user should be told of them."""
 
-    def __init__(self, job: Job, tables: Tables) -> None:
-        self._job, self._tables = job, tables
+    def __init__(self, job: Job, tables: Tables, binning: Binning | None) -> None:
+        self._job, self._tables, self._binning = job, tables, binning
+        # Whatever two computers recorded may be a drive, whose stretches the report draws.
+        is_drive = binning or job.store.metadata.get("command") == "record"
+        self._bins = Bins(job, binning or Binning(), tables) if is_drive else None
         self._tallies: dict[int, Tally] = {}
         self._diagnoses: dict[int, Counter[str]] = defaultdict(Counter)
         self._flags: Counter[str] = Counter()
@@ -65,6 +71,8 @@ class Counts:
                 if replay := facts.get("replay"):
                     tally.replayed, tally.caveats = np.array(replay["groups"]), [*map(Caveat, replay["warnings"])]
                 tally.add_capture(schedule, found, simulated=simulated)
+                if self._bins:
+                    self._bins.add(capture, plan, index, schedule, found)
                 status = schedule.status
                 if not index:
                     self._tables.add("frames", frame_columns(capture, form, ratio, schedule, found))
@@ -100,6 +108,11 @@ class Counts:
             )
         for point in counted:
             self._warn_of(point, self._tallies[point.index])
+        binned = self._bins.finish() if self._bins else []
+        if self._binning and self._binning.by:
+            if not binned:
+                raise InputError(f"No frame that counts has a {self._binning.by}, so there is nothing to put in bins.")
+            return [(point, tally, self._level_was_set(point) and not self._binning.pool) for point, tally in binned]
         return [(point, self._tallies[point.index], self._level_was_set(point)) for point in counted] or [
             (point, Tally(format_for(point.campaign), receivers(point.campaign)), False) for point in every[:1]
         ]

@@ -14,6 +14,7 @@ from testbed.campaign import to_dict
 from testbed.campaign.references import name_of
 from testbed.errors import InputError
 from testbed.offline.added_noise import survey_levels
+from testbed.offline.binning import Binning
 from testbed.offline.block import BlockResult
 from testbed.offline.counting import Counts
 from testbed.offline.decode_plan import DecodePlan
@@ -62,7 +63,7 @@ class _Pending:
     results: list[BlockResult | DamageError] = field(default_factory=list)
 
 
-def decode_frames(job: Job, options: Options) -> Results:
+def decode_frames(job: Job, options: Options, binning: Binning | None = None) -> Results:
     store, count = job.store, job.store.capture_count  # A campaign may still be adding to it.
     if not count:
         raise InputError(f"{store.location} holds no captures yet.")
@@ -70,10 +71,12 @@ def decode_frames(job: Job, options: Options) -> Results:
     settings: dict[str, Any] = {"campaign": to_dict(job.campaign), "profile": job.profile}
     if plugins := records(job.campaign):  # Their hashes are among the settings, so other code makes another decoding.
         settings["plugins"] = plugins
+    if binning:
+        settings["binning"] = binning.settings()
     label = re.sub(r"[^a-zA-Z0-9_-]", "x", "-".join(map(name_of, job.campaign.receiver.detectors)).lstrip("_"))[:48]
     with destination(store, options.out, options.name, label or "x", settings) as kept:
         tables, damaged = Tables(kept.writer), set(range(count))
-        counts = Counts(job, tables)
+        counts = Counts(job, tables, binning)
         for pending in _received(job, count, kept.writer, options):
             counts.add(pending.capture, pending.plan, [r for r in pending.results if isinstance(r, BlockResult)])
             damaged.remove(pending.capture.index)

@@ -18,6 +18,7 @@ from testbed.results.frames import FrameResults
 Columns = dict[str, NDArray[Any]]
 
 _UNITS = {"_db": "dB", "_dbfs": "dBFS", "_hz": "Hz", "_ppm": "ppm", "_bps": "bit/s", "_mbps": "Mbit/s"}
+_UNITS |= {"_deg": "degree", "_kmh": "km/h", "_m": "m"}
 _SAMPLE_COLUMNS = {"frames": ("start", "length"), "packets": ("start",), "repetitions": ("start", "start_fraction")}
 _STATUS_NAMES = np.array([status.name.lower() for status in Status])
 _ROWS_AT_ONCE = 8192

@@ -16,6 +16,8 @@ from testbed.plotting.formatting import number, prefixed, setting, unit_of
 _TITLES = {
     "ebn0_db": "Measured Eb/N0",
     "snr_db": "Measured SNR",
+    "speed_kmh": "Speed",
+    "distance_m": "Distance",
     "channel.speed_kmh": "Speed",
     "channel.doppler_hz": "Largest Doppler shift",
     "channel.delay_spread_s": "Delay spread",

@@ -14,6 +14,9 @@ GAIN_KEYS = ("radio.tx_gain_db", "radio.rx_gain_db")
 LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db", *GAIN_KEYS)
 """Sweeping one of these is sweeping the signal over the noise, which is then measured."""
 
+BIN_KEYS = ("snr_db", "speed_kmh", "distance_m")
+"""What `decode --by` can add to a row's point."""
+
 _NAMED_BY_DETECTOR = ("receiver.detector", "receiver.ofdm_llrs")
 _USED_BY = {
     "receiver.feedback": ("tf", "dd"),
@@ -43,12 +46,12 @@ class Curve:
 
     @property
     def against_ebn0(self) -> bool:
-        return self.key is None or self.key in LEVEL_KEYS
+        return self.key is None or self.key in (*LEVEL_KEYS, "snr_db")
 
     @property
     def level(self) -> str:
         """Which measure of the signal over the noise runs along it, if one does: "ebn0" or "snr"."""
-        return "snr" if self.key == "channel.snr_db" else "ebn0"
+        return "snr" if self.key in ("channel.snr_db", "snr_db") else "ebn0"
 
     @property
     def models(self) -> list[str]:
@@ -70,6 +73,8 @@ class Curve:
             value = row["point"][self.key]
             return "unset" if value is None else self.nicknames.get(repr(value), value)
         if (measured := row[f"{self.level}_measured_db"]) is None:
+            if self.key in BIN_KEYS:
+                return row["point"][self.key]
             return None if row["point"].keys() & set(GAIN_KEYS) else row[f"{self.level}_db"]
         return math.inf if row["ebn0_db"] == math.inf and measured > _NOISELESS_DB else measured
 
@@ -80,8 +85,10 @@ def waveform_label(name: str) -> str:
 
 
 def swept_key(rows: Sequence[Row]) -> str | None:
-    """A level if one varies; else a key of the link before one of the receiver, numbers before text, the longest."""
+    """The bins' key or a level that varies; else a link's key before a receiver's, numbers before text, the longest."""
     values = _swept_values(rows)
+    for key in values.keys() & BIN_KEYS:
+        return key
 
     def preference(key: str) -> tuple[int, bool, bool, int]:
         level = LEVEL_KEYS.index(key) if key in LEVEL_KEYS else len(LEVEL_KEYS)

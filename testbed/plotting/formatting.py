@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 _UNITS = {"hz": "Hz", "s": "s", "db": "dB", "dbc": "dBc", "dbfs": "dBFS", "ppm": "ppm", "deg": "°", "kmh": "km/h"}
+_UNITS |= {"m": "m"}
 _PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 

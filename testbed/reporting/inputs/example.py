@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from testbed.campaign.channel_tables import LEVEL_KEYS
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
+from testbed.plotting.curves import BIN_KEYS
 from testbed.plotting.formatting import settings
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import whole_captures
@@ -42,11 +44,15 @@ def best_point(source: Source) -> Point | None:
     if source.campaign is None:
         return None
     grid = points(source.campaign)
-    levels = {spelling(row["point"]): row["ebn0_measured_db"] for row in source.results.rows}
+    levels = {spelling(_unbinned(row["point"])): row["ebn0_measured_db"] for row in source.results.rows}
     measured = [(level, point) for point in grid if (level := levels.get(spelling(point.values))) is not None]
     measured = [entry for entry in measured if math.isfinite(entry[0])] or measured
     highest = max((level for level, _ in measured), default=0)
     return [grid[0], *(point for level, point in measured if level >= highest - _AS_GOOD_DB)][-1]
+
+
+def _unbinned(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in BIN_KEYS}
 
 
 def inspect_example(source: Source, point: Point) -> Example | None:

@@ -10,6 +10,7 @@ from testbed.reporting.files import check_place, folder_of, write_report
 from testbed.reporting.inputs.simulation import simulated_curves
 from testbed.reporting.inputs.sources import Source, open_sources, stem_of
 from testbed.reporting.page.diagnostics import diagnostics_section
+from testbed.reporting.page.drive import drive_section
 from testbed.reporting.page.packets import packet_section
 from testbed.reporting.page.performance import gains_of, performance_section
 from testbed.reporting.page.provenance import channel_statement, provenance_section, warn_of_gaps
@@ -62,6 +63,8 @@ def report(
         if source.decoding and source.has_repetitions:
             sections.append((source.prefix, repetition_section(source.tagged("Repetitions"), source.decoding)))
     for number, source in enumerate(sources[:MOST_EXPLAINED]):
+        if source.decoding and "stretches" in source.decoding.tables:
+            sections.append((source.prefix, drive_section(source.tagged("The drive"), source.decoding)))
         shared = source.store and any(
             s.store and s.store.created_utc == source.store.created_utc for s in sources[:number]
         )

@@ -13,6 +13,7 @@ from testbed.campaign.keys import KEYS, SPACING, TABLES, value_of, with_values
 from testbed.campaign.template import assignment, spelled
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import Commands, Section
+from testbed.reporting.page.drive import binning_options, track_csv
 
 
 def command(*words: str) -> str:
@@ -48,6 +49,7 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         return seen_from(folder.parent, folder / f"{source.prefix}{name}")
 
     options: list[str] = []
+    binned: list[str] = []
     if source.has_packets or "against" in source.settings:
         given = {name: source.settings[f"{name}_hz"] for name in ("bandwidth", "offset")}
         against = source.settings.get("against")
@@ -59,10 +61,12 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         profile = source.settings.get("profile")
         options = ["--campaign", kept("decoding.toml", campaign_toml(source.campaign, None))]
         options += ["--profile", kept("decoding-profile.json", _json(profile))] if profile else ["--no-profile"]
+    if source.decoding and (binning := source.settings.get("binning")):
+        binned = binning_options(binning, binning["track"] and kept("track.csv", track_csv(source.decoding)))
     if source.decoding:
         skip = ["--skip-damaged"] * bool(source.decoding.metadata.get("damaged"))
         samples = seen_from(folder.parent, store.location if store else source.decoding.metadata["store"])
-        line = command("decode", samples, *options, *skip, "--out", f"{source.prefix}decoded-again")
+        line = command("decode", samples, *options, *binned, *skip, "--out", f"{source.prefix}decoded-again")
         section.commands.append(Commands("Decode the stored samples again", [line]))
     if source.captured:
         profile, out = metadata.get("profile"), f"{source.prefix}measured-again.zarr"
