@@ -12,7 +12,7 @@ from dsp.channel.measured.snapshots import FEWEST_A_CYCLE, Snapshots
 from dsp.channel.measured.stretches import Stretches
 from dsp.channel.profile import Profile, Tap
 
-_WEAK = 0.01  # of the strongest tap's power: such a tap does not set the largest Doppler shift
+_MOST = 0.8  # of the power
 _TAIL = 1e-3  # of the power, which may lie beyond the largest delay
 
 
@@ -38,11 +38,10 @@ class Replay(Profile):
             else Tap(float(delay_s), float(level), math.sqrt(2) * math.hypot(mean_hz, spread_hz), "clarke")
             for delay_s, level, mean_hz, spread_hz in zip(snapshots.delays_s, powers, means_hz, spreads_hz, strict=True)
         )
-        largest_hz = float(np.max((abs(means_hz) + math.sqrt(2) * spreads_hz)[powers >= _WEAK * powers.max()]))
         return cls(
             *(taps, fir, 1 / bandwidth_hz),
             digest=hashlib.sha256(snapshots.covariance.tobytes()).hexdigest(),
-            largest_shift_hz=largest_hz,
+            largest_shift_hz=_largest_shift_hz(taps, means_hz**2 + spreads_hz**2),
             interval_s=snapshots.interval_s,
             covariance=snapshots.covariance,
             content=snapshots,
@@ -90,3 +89,14 @@ class Replay(Profile):
             return self.excerpt(stretches, stretches.met_by(np.arange(draws), draws, draws)).rays(draws, duration_s)
         gains, dopplers_hz = self.content
         return gains[np.arange(draws) % len(gains)], dopplers_hz[np.arange(draws) % len(gains)]
+
+
+def _largest_shift_hz(taps: tuple[Tap, ...], mean_squares: Real) -> float:
+    """That of the taps with most of the power, or of a Clarke spectrum with the same interference if that is larger.
+
+    A weak tap's own figure is too uncertain to stand for the channel.
+    """
+    shifts_hz, shares = np.abs([tap.doppler_hz for tap in taps]), np.array([tap.power for tap in taps])
+    order, shares = np.argsort(shifts_hz), shares / shares.sum()
+    usual_hz = shifts_hz[order][np.searchsorted(np.cumsum(shares[order]), _MOST)]
+    return float(np.clip(math.sqrt(2 * shares @ mean_squares), usual_hz, shifts_hz.max()))

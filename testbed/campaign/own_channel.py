@@ -16,6 +16,7 @@ from testbed.errors import InputError
 
 Export = Mapping[str, NDArray[Any]]
 
+_BY_FRAME = ("start", "error", "distortion", "block", "doppler_offset_hz")
 _UNSTATED_ERROR = 1e-3  # of the power: what is taken for noise in an export that does not state its error
 
 
@@ -30,11 +31,12 @@ class About:
     is_estimate: bool = False
     error: float | None = None  # of our estimates, over their power
     lost: float = 0.0  # the share of the frames that our receiver did not find
+    unexplained: float = 0.0  # by our estimates, as a share of the signal
 
 
 def from_exports(name: str, exports: Iterable[Export], sha256: str) -> tuple[Snapshots, About]:
     """One export for each capture, all of one frame format. They are taken one at a time."""
-    sums = np.zeros(4)  # power, error, frames found and frames lost
+    sums = np.zeros(5)  # power, error, frames found, frames lost and distortion
     remaining = (_checked(name, export) for export in exports)
     first = next(remaining)
     times_s, frequencies_hz = first["times_s"], first["frequencies_hz"]
@@ -44,7 +46,7 @@ def from_exports(name: str, exports: Iterable[Export], sha256: str) -> tuple[Sna
 
     def blocks() -> Iterator[Estimates]:
         for export in itertools.chain([first], remaining):
-            sums[3] += export.get("lost", 0)
+            sums[3:] += export.get("lost", 0), np.sum(export.get("distortion", 0))
             numbers = export.get("block", np.zeros(len(export["channel"])))
             for own in (numbers == number for number in np.unique(numbers)):
                 channel = export["channel"][own]
@@ -58,8 +60,8 @@ def from_exports(name: str, exports: Iterable[Export], sha256: str) -> tuple[Sna
     snapshots = from_estimates(blocks(), Sounding(times_s, frequencies_hz, bandwidth_hz, float(first.get("slot_s", 0))))
     if snapshots is None:
         raise InputError(f"channel.file: no frame was found in {name}, so it holds no channel.")
-    error, lost = float(sums[1] / sums[0]) if "error" in first else None, float(sums[3] / sums[2:].sum())
-    return snapshots, About("our own channel estimates", sha256, band_hz, [], True, error, lost)
+    error, lost = float(sums[1] / sums[0]) if "error" in first else None, float(sums[3] / sums[2:4].sum())
+    return snapshots, About("our own channel estimates", sha256, band_hz, [], True, error, lost, float(sums[4] / sums[2]))
 
 
 def _turns(export: Export, frames: NDArray[np.bool_]) -> NDArray[Any]:
@@ -81,7 +83,7 @@ def _checked(name: str, export: Export) -> Export:
         raise InputError(f"channel.file: in {name}, channel must be complex [frames, symbols, subcarriers].")
     frames, symbols, carriers = channel.shape
     shapes = {"times_s": (symbols,), "frequencies_hz": (carriers,), "phase_rad": (frames, symbols)}
-    sizes: dict[str, tuple[int, ...]] = dict.fromkeys(("start", "error", "block", "doppler_offset_hz"), (frames,))
+    sizes: dict[str, tuple[int, ...]] = dict.fromkeys(_BY_FRAME, (frames,))
     sizes |= shapes | dict.fromkeys(("lost", "sample_rate_hz", "bandwidth_hz", "slot_s"), ())
     arrays = {"channel": channel, "start": np.full(frames, np.nan)}
     for key, shape in sizes.items():
@@ -109,7 +111,7 @@ def _fault(arrays: Export) -> str | None:
         "sample_rate_hz": (1, 1e15),
         "doppler_offset_hz": (-1 / symbol_s, 1 / symbol_s),
         "phase_rad": (-1e6, 1e6),
-        **dict.fromkeys(("error", "lost"), (0, 1e30)),
+        **dict.fromkeys(("error", "distortion", "lost"), (0, 1e30)),
     }
     wrong = (
         key

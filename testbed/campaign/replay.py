@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 _MOST_SNAPSHOTS = 1024  # in a stretch
 _MOST_FAST = 0.02  # of the power, at shifts that the snapshots barely follow
 _MOST_ERROR = 0.01  # of the power: above it, our estimates' noise fills the fades that cause errors
+_MOST_UNEXPLAINED = 0.02  # of the signal
 _MOST_LOST = 0.01  # of the frames
 _FEW_DRAWS = 30
 _UNUSED_KEYS = ("speed_kmh", "doppler_hz", "delay_spread_s", "k_factor_db", "taps")
@@ -138,6 +139,12 @@ def replay_warnings(campaign: Campaign) -> list[str]:
         )
     if about.error and about.error > _MOST_ERROR:
         texts.append(f"{_noise(about.error)} Deeper fades than that are not known. Measure it at a higher SNR.")
+    if about.unexplained > _MOST_UNEXPLAINED:
+        texts.append(
+            f"The estimates in channel.file leave {about.unexplained:.0%} of the signal unexplained, so paths beyond "
+            "that receiver's bounds may be missing. Measure it, or import its samples, with a larger "
+            "receiver.max_delay_s or receiver.max_doppler_hz."
+        )
     if about.lost > _MOST_LOST:
         texts.append(
             f"{about.lost:.0%} of the frames in channel.file were not found, so its deepest fades are missing and the "

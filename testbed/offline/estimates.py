@@ -17,7 +17,7 @@ from testbed.offline.job import Job, is_measured
 
 Arrays = dict[str, NDArray[Any]]
 
-_BY_FRAME = ("channel", "start", "waveform", "error", "phase_rad", "doppler_offset_hz", "block")
+_BY_FRAME = ("channel", "start", "waveform", "error", "distortion", "phase_rad", "doppler_offset_hz", "block")
 
 
 def estimated_channels(store: Store, capture: Capture) -> Arrays:
@@ -41,7 +41,7 @@ def channels_by_span(job: Job, capture: Capture, *, from_data: bool = False) -> 
             "channel": [np.zeros((0, *form.window.shape), np.complex64)],
             "phase_rad": [np.zeros((0, spec.symbols), np.float32)],
             "waveform": [np.zeros(0, str)],
-            **{name: [np.zeros(0, np.float32)] for name in ("error", "doppler_offset_hz")},
+            **{name: [np.zeros(0, np.float32)] for name in ("error", "distortion", "doppler_offset_hz")},
             **{name: [np.zeros(0, np.int64)] for name in ("start", "block", "number")},
         }
         timeline = None
@@ -49,7 +49,8 @@ def channels_by_span(job: Job, capture: Capture, *, from_data: bool = False) -> 
             blocks, timeline = blocks + (part.timeline is not timeline), part.timeline
             own = {"channel": part.channel, "phase_rad": part.phase_rad, "error": part.error, "start": part.starts}
             own["number"], offset_hz = timeline.numbers[part.frames], timeline.doppler_offset * plan.bandwidth_hz
-            for name, value in ("waveform", part.waveform), ("doppler_offset_hz", offset_hz), ("block", blocks - 1):
+            shared = {"waveform": part.waveform, "distortion": part.distortion, "doppler_offset_hz": offset_hz}
+            for name, value in (*shared.items(), ("block", blocks - 1)):
                 own[name] = np.full(len(part.starts), value)
             for name, values in own.items():
                 columns[name].append(values)

@@ -28,6 +28,7 @@ class Inspected:
     last_symbols: Complex  # the last pass's
     error: Real  # [frames]: the mean square error that the estimator expects of `channel`
     phase_rad: Real  # [frames, symbols]: the part of `channel` that is taken for the radios' phase noise
+    distortion: float  # what the estimator's model leaves unexplained, as a share of the signal
     timeline: Timeline
     frames: Integers  # of the timeline
 
@@ -67,6 +68,7 @@ def inspect_block(
                 symbols,
                 error * scale**2,
                 phase_rad,
+                demodulated.seen.distortion,
                 demodulated.timeline,
                 frames,
             )

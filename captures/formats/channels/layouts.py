@@ -19,7 +19,7 @@ Choice = Callable[[int], int]
 """Told how many links a file has, it returns the one to read."""
 
 _EXPORTED = (
-    *("channel", "start", "error", "block", "phase_rad", "doppler_offset_hz"),
+    *("channel", "start", "error", "distortion", "block", "phase_rad", "doppler_offset_hz"),
     *("times_s", "frequencies_hz", "lost", "sample_rate_hz", "bandwidth_hz", "slot_s"),
 )
 
@@ -70,7 +70,8 @@ class _File:
         named = [each for each in self.variables if wanted in (None, each.name, leaf(each))]
         if (channel := find_channel(self.variables)) and (gains := [each for each in channel.gains if each in named]):
             return replace(channel, gains=gains)
-        matrices = [each for each in named if (each.is_complex or wanted) and len(each.shape) == 2]
+        arrays = [each for each in named if (each.is_complex or wanted) and each.size > 1]
+        matrices = [each for each in arrays if len(each.shape) == 2] or [e for e in arrays if len(e.dimensions) == 2]
         if len(matrices) == 1:
             return Channel("a matrix", matrices)
         if matrices:
@@ -174,7 +175,8 @@ def _uwa(file: _File, channel: Channel) -> ChannelFile:
 def _matrix(file: _File, channel: Channel) -> ChannelFile:
     file.choose(1)
     (gains,) = channel.gains
-    return ChannelFile(f"a matrix, {gains}", "matrix", values_of(file.path, gains).reshape(gains.shape))
+    values = values_of(file.path, gains)
+    return ChannelFile(f"a matrix, {gains}", "matrix", values if values.ndim == 2 else values.reshape(gains.shape))
 
 
 _LAYOUTS = {channels.SIONNA: _sionna, channels.QUADRIGA: _quadriga, channels.WATERMARK: _watermark, channels.UWA: _uwa}

@@ -42,8 +42,10 @@ def on_samples(gains: Complex, delays: Real) -> tuple[Complex, Integers]:
 def impulse_responses(responses: Complex) -> tuple[Complex, Real]:
     """Taps for frequency responses [snapshots, subcarriers], which rise evenly and have the carrier at count // 2.
 
-    Delays are in units of one over the whole band. Subcarriers that are always zero were not measured.
+    Delays are in units of one over the whole band, and the scale is not kept. Subcarriers that are always zero were
+    not measured.
     """
+    responses = responses / max(abs(responses.real).max(), abs(responses.imag).max())
     size, measured = responses.shape[1], np.flatnonzero(responses.any(axis=0))
     carriers = np.arange(measured[0], measured[-1] + 1)
     inside, count = responses[:, carriers], len(carriers)

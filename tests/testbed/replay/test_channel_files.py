@@ -172,7 +172,7 @@ def test_refusals_name_the_cause(tmp_path, write, keys, message):
 
 def test_a_variable_can_be_named_and_a_changed_file_is_read_anew(tmp_path):
     keys = MATRIX | {"channel.file": f"{tmp_path}/a.npz:G", "channel.columns": "taps"}
-    for taps, lags in (TAPS, [0, 5]), (TAPS[:, :3], [0]):
+    for taps, lags in (TAPS, [0, 5]), (TAPS[:, :1], [0]), (TAPS[:1], [0, 5]):
         np.savez(tmp_path / "a.npz", H=TAPS[:, ::-1], G=taps)
         assert channel_profile(checked(keys)).delays_s * RATE_HZ == pytest.approx(lags)
 

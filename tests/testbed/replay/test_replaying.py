@@ -189,6 +189,24 @@ def test_our_own_noisy_estimates_give_the_two_paths_and_say_their_noise(tmp_path
         simulate({"channel.file": tmp_path / "a.mat", "frame.symbols": 72})
 
 
+@pytest.mark.parametrize(
+    ("keys", "warnings"),
+    [
+        ({"channel.ebn0_db": 20}, []),
+        ({"channel.ebn0_db": 20, "channel.model": "etu"}, ["unexplained"]),
+        ({"channel.ebn0_db": -4}, ["estimation noise", "were not found"]),
+    ],
+)
+def test_rows_warn_of_a_poor_measurement(tmp_path, keys, warnings):
+    run({}, tmp_path / "a", keys | {"frames": 16, "frame.burst_frames": 16}, decode=False)
+    texts = last(simulate({"channel.file": tmp_path / "a", "frames": 1}).rows)["warnings"]
+    texts = [text for text in texts if "channel.file" in text]
+    assert len(texts) == len(warnings)
+    assert all(warning in text for warning, text in zip(warnings, texts, strict=True))
+    if not warnings:  # The true channel has 1,093 Hz, and the receiver allows for 1,562.
+        assert channel_profile(load_campaign({"channel.file": tmp_path / "a"})).max_doppler_hz < 1400
+
+
 @pytest.mark.isolated
 def test_a_channel_measured_through_the_emulator_is_the_channel(tmp_path):
     write_sionna(tmp_path / "a.npz", gains_at(np.arange(2000) * 1e-4))
