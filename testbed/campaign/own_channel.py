@@ -46,7 +46,7 @@ def from_exports(name: str, exports: Iterable[Export], sha256: str) -> tuple[Sna
 
     def blocks() -> Iterator[Estimates]:
         for export in itertools.chain([first], remaining):
-            sums[3:] += export.get("lost", 0), np.sum(export.get("distortion", 0))
+            sums[3:] += [float(np.sum(export.get(key, 0))) for key in ("lost", "distortion")]
             numbers = export.get("block", np.zeros(len(export["channel"])))
             for own in (numbers == number for number in np.unique(numbers)):
                 channel = export["channel"][own]
@@ -61,7 +61,9 @@ def from_exports(name: str, exports: Iterable[Export], sha256: str) -> tuple[Sna
     if snapshots is None:
         raise InputError(f"channel.file: no frame was found in {name}, so it holds no channel.")
     error, lost = float(sums[1] / sums[0]) if "error" in first else None, float(sums[3] / sums[2:4].sum())
-    return snapshots, About("our own channel estimates", sha256, band_hz, [], True, error, lost, float(sums[4] / sums[2]))
+    return snapshots, About(
+        "our own channel estimates", sha256, band_hz, [], True, error, lost, float(sums[4] / sums[2])
+    )
 
 
 def _turns(export: Export, frames: NDArray[np.bool_]) -> NDArray[Any]:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,12 +64,14 @@ class Bins:
         self._bins: dict[str, dict[float, _Bin]] = defaultdict(dict)  # by the point's values, then the middle
         self._elapsed_s = 0.0  # through the captures of a recording that has no times
         self._unplaced = 0
+        self._replays: dict[int, dict[str, Any] | None] = {}  # by capture
         if track := binning.track:
             tables.add("track", {name: getattr(track, name) for name in Fix._fields})
 
     def add(self, capture: Capture, plan: DecodePlan, index: int, schedule: Schedule, found: FrameResults) -> None:
         """The capture as the `index`-th point of its condition received it."""
         store, point, variant = self._job.store, self._job.condition(capture).points[index], plan.variants[index]
+        self._replays[capture.index] = capture.metadata.get("replay")
         if point.index not in self._followed:
             means = LocalMeans(self._binning.window_s)
             self._followed[point.index] = _Followed(point, frame_format(plan.spec), variant, means, not index)
@@ -119,6 +122,7 @@ class Bins:
             point = replace(followed.point, values=values | {binning.by: middle})
             bins[middle] = _Bin(point, Tally(followed.form, followed.variant.receivers))
         own = bins[middle]
+        own.tally.meet(self._replays[stretch.capture])
         own.tally.add_capture(stretch.schedule, stretch.found, simulated=stretch.simulated)
         own.short_rounds += rounds * (mean.rounds < _FEWEST_ROUNDS)
         if mean.noise is not None:

@@ -10,7 +10,6 @@ from captures import Capture
 from dsp.frame import frame_format
 from dsp.receiver.synchronisation.schedule import Schedule, Status, account
 from testbed.campaign import Point
-from testbed.campaign.caveats import Caveat
 from testbed.campaign.plan import describe, receivers
 from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.errors import InputError
@@ -68,8 +67,7 @@ class Counts:
                     form, found.start, found.number, length, rounds=facts.get("frames"), always_on=measured
                 )
                 simulated = facts.get("radio", {}).get("kind") == "loopback"
-                if replay := facts.get("replay"):
-                    tally.replayed, tally.caveats = np.array(replay["groups"]), [*map(Caveat, replay["warnings"])]
+                tally.meet(facts.get("replay"))
                 tally.add_capture(schedule, found, simulated=simulated)
                 if self._bins:
                     self._bins.add(capture, plan, index, schedule, found)

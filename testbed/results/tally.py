@@ -1,7 +1,8 @@
 """One point's counts, kept by independent unit and in bounded memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Tally:
         self.lost, self.cut = np.zeros(waveforms, np.int64), np.zeros(waveforms, np.int64)
         self.signal = self.noise = self.distortion = 0.0  # sums over the frames
         self.captures_excluded = 0
-        self.caveats: list[Caveat] = []  # of the simulator's model
+        self.caveats: list[Caveat] = []  # of the simulator's model, or of a replayed channel
         self.evidence = Evidence()
         self.replayed: Integers | None = None  # the group of stretches that each round of the next burst meets
         self._blocks = 0
@@ -87,6 +88,12 @@ class Tally:
             for detector, index in detectors_for(self.form, waveform, self.receivers).items()
             for step in range(self.receivers[index].iterations)
         ]
+
+    def meet(self, replay: Mapping[str, Any] | None) -> None:
+        """Take in what the next capture's metadata says of its replayed channel, if it has one."""
+        if replay:
+            self.replayed = np.array(replay["groups"])
+            self.caveats = list(dict.fromkeys([*self.caveats, *map(Caveat, replay["warnings"])]))
 
     def add_draws(
         self, errors: Integers, signal: float, noise: float, distortion: float = 0.0, places: Integers | None = None

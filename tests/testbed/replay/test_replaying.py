@@ -104,6 +104,8 @@ def test_a_store_decodes_and_reports_without_the_file_and_can_replay_it_again(tm
     file.unlink()
     assert testbed.decode(store).rows == first
     assert "V0 = 2 m/s" in first[0]["warnings"][0]
+    binned = testbed.decode(store, by="snr_db").rows
+    assert all("V0 = 2 m/s" in row["warnings"][0] for row in binned)
     assert last(testbed.decode(store, {"receiver.csi": "perfect"}).rows)["frames"] == 20
     testbed.report(store, out=tmp_path / "page.html", simulated=True)
     page = (tmp_path / "page.html").read_text()
