@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from testbed.measure.running import run
     from testbed.measure.sending import generate, transmit
     from testbed.offline.decoding import decode
-    from testbed.reporting import report
+    from testbed.reporting import plot, read_results, report
     from testbed.results.rows import Results
     from testbed.simulation.monte_carlo import simulate
 
@@ -36,7 +36,7 @@ _HOMES = {
     "measure.running": ("run",),
     "measure.sending": ("generate", "transmit"),
     "offline.decoding": ("decode",),
-    "reporting": ("report",),
+    "reporting": ("plot", "read_results", "report"),
     "results.rows": ("Results",),
     "simulation.monte_carlo": ("simulate",),
 }
@@ -58,7 +58,9 @@ __all__ = [
     "import_recording",
     "init",
     "load_campaign",
+    "plot",
     "plugins",
+    "read_results",
     "report",
     "run",
     "simulate",

@@ -15,6 +15,7 @@ COMMANDS: dict[str, str] = {
     "run": "measure:run",
     "decode": "decode:decode",
     "report": "report:report",
+    "plot": "plot:plot",
     "simulate": "simulate:simulate",
     "init": "init:init",
     "generate": "generate:generate",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,7 @@ from testbed.cli.options import (
     CampaignArgument,
     DryRunOption,
     JsonOption,
+    NoReportOption,
     OverwriteOption,
     SchedulerOption,
     SetOption,
@@ -17,7 +19,7 @@ from testbed.cli.options import (
     WorkersOption,
 )
 from testbed.cli.output import note, print_json, print_text, progress
-from testbed.cli.results import beside, optional, show
+from testbed.cli.results import beside, optional, show, write_figures
 from testbed.errors import InputError
 
 OutOption = Annotated[
@@ -37,6 +39,7 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
         resume: ResumeOption = False,
         overwrite: OverwriteOption = False,
         no_decode: NoDecodeOption = False,
+        no_report: NoReportOption = False,
         dry_run: DryRunOption = False,
         skip_damaged: SkipDamagedOption = False,
         workers: WorkersOption = None,
@@ -57,9 +60,9 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
             session.capture(
                 loaded, out, resume=resume, overwrite=overwrite, sends=sends, decodes=not no_decode, progress=bar.update
             )
-        results, files = Results([], location=out), {}
+        results, files = Results([], location=out), dict[str, Path]()
         if not no_decode:
-            from testbed.reporting import report, write_ber_figure
+            from testbed.reporting import report
 
             with progress("Decoding") as bar:
                 results = decode(
@@ -72,8 +75,9 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
                 )
             with optional("The figure or the report"):
                 if results.rows:
-                    files["figure"] = write_ber_figure(results, beside(out, "ber.png"))
-                files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
+                    write_figures(results, beside(out, "ber.png"), files, overwrite=False)
+                if not no_report:
+                    files["report"] = report([out], beside(out, "report.html"), decodings=[results.decoding or ""])
         show(results, files, as_json)
 
     command.__doc__ = summary

@@ -49,3 +49,4 @@ DryRunOption = Annotated[
     bool,
     typer.Option("--dry-run", help="Check the plan and show frequency, gain, duration and disk space. Send nothing."),
 ]
+NoReportOption = Annotated[bool, typer.Option("--no-report", help="Write no HTML report. `otfs report` can, later.")]

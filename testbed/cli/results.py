@@ -34,6 +34,17 @@ def optional(what: str) -> Iterator[None]:
         logging.getLogger(__name__).warning(f"{what} was not written. {error}")
 
 
+def write_figures(results: "Results", picture: Path, files: dict[str, Path], overwrite: bool) -> None:
+    """The BER as PNG, and as PDF unless a user's own file has that name."""
+    from testbed.reporting import write_ber_figure
+    from testbed.reporting.files import check_figure_place
+
+    files["figure"] = write_ber_figure(results, picture)
+    with optional("The PDF file"):
+        check_figure_place(picture.with_suffix(".pdf"), overwrite)
+        files["pdf"] = write_ber_figure(results, picture.with_suffix(".pdf"))
+
+
 def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
     from testbed.results.rows import warnings_of
 
@@ -56,7 +67,7 @@ def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
     if results.location:
         print_text(f"Store: {results.location}" + (f", decoding {results.decoding}" if results.decoding else ""))
     for kind, path in files.items():
-        print_text(f"{kind.upper() if kind == 'csv' else kind.capitalize()}: {path}")
+        print_text(f"{kind.upper() if kind in ('csv', 'pdf') else kind.capitalize()}: {path}")
 
 
 def _show_rows(rows: Sequence[Mapping[str, Any]]) -> None:

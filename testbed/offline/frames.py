@@ -25,6 +25,7 @@ from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
 from testbed.offline.twins import Twins
 from testbed.plugins.naming import records
+from testbed.results.choosing import origin_of
 from testbed.results.rows import Results, tabulate
 from testbed.workers import on_one_thread, ordered_map
 
@@ -88,7 +89,7 @@ def decode_frames(job: Job, options: Options, binning: Binning | None = None) ->
         tables.commit(
             {"kind": "frames", "rows": rows, "captures": count, "damaged": sorted(damaged), **kept.provenance}
         )
-    return Results(rows, kept.name, kept.location, _units=units)
+    return Results(rows, kept.name, kept.location, _units=units, _origin=origin_of(store, job.campaign))
 
 
 def _received(job: Job, count: int, writer: DecodingWriter, options: Options) -> Iterator[_Pending]:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from dsp.catalogue import DETECTORS, OFDM_DETECTORS, WAVEFORMS
-from testbed.plotting.formatting import setting, settings
+from dsp.catalogue import DETECTORS, OFDM_DETECTORS
+from testbed.campaign import Campaign
+from testbed.plotting.formatting import counted, printable, setting
+from testbed.plotting.names import detector_label, settings_label, waveform_label
 
 Row = dict[str, Any]
 
 GAIN_KEYS = ("radio.tx_gain_db", "radio.rx_gain_db")
 LEVEL_KEYS = ("channel.ebn0_db", "channel.snr_db", *GAIN_KEYS)
 """Sweeping one of these is sweeping the signal over the noise, which is then measured."""
-
 BIN_KEYS = ("snr_db", "speed_kmh", "distance_m")
 """What `decode --by` can add to a row's point."""
 
@@ -24,8 +25,36 @@ _USED_BY = {
     "receiver.dd_taps": ("dd",),
     "receiver.rx_window": tuple(DETECTORS),
 }
+_ITERATIONS = "receiver.iterations"
 _LONGEST_VALUE = 24
 _NOISELESS_DB = 80  # With no noise set, more than this is only rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where some rows came from, as far as that is known."""
+
+    campaign: Campaign | None = None
+    kind: str = ""  # "simulation", "recording", or the radios': "loopback", "emulated" or "real"
+    name: str = ""  # of the store or the folder
+    transmitted: bool = True  # False where another program sent the frames
+
+
+class Words(NamedTuple):
+    """The parts of a label. Curves that share one of them share a part of their look."""
+
+    waveform: str
+    detector: str
+    iterations: str = ""
+    variant: str = ""  # the other swept keys
+    source: str = ""
+
+    @property
+    def receiver(self) -> str:
+        return ", ".join(filter(None, (self.detector, self.iterations)))
+
+    def __str__(self) -> str:
+        return printable(", ".join(filter(None, self)))
 
 
 @dataclass(frozen=True)
@@ -37,12 +66,22 @@ class Curve:
     key: str | None = LEVEL_KEYS[0]
     simulated: bool = False  # drawn hollow, beside the measured curve of the same label
     nicknames: Mapping[str, str] = field(default_factory=dict)  # by repr, for values of `key` too long to show
+    words: Words | None = field(default=None, kw_only=True)
+    origin: Origin = field(default=Origin(), kw_only=True)
+    asked_level: str = field(default="", kw_only=True)  # in place of the campaign's own: "ebn0" or "snr"
+
+    @property
+    def is_named_by_user(self) -> bool:
+        return self.label != str(self.words)
+
+    @property
+    def noise_added(self) -> bool:
+        return any(row["noise_added"] for row in self.rows)
 
     @property
     def marked_label(self) -> str:
         """The label, with what must not pass for a plain measurement."""
-        added = any(row["noise_added"] for row in self.rows)
-        return self.label + ", noise added" * added + ", simulated" * self.simulated
+        return self.label + ", noise added" * self.noise_added + ", simulated" * self.simulated
 
     @property
     def against_ebn0(self) -> bool:
@@ -51,7 +90,9 @@ class Curve:
     @property
     def level(self) -> str:
         """Which measure of the signal over the noise runs along it, if one does: "ebn0" or "snr"."""
-        return "snr" if self.key in ("channel.snr_db", "snr_db") else "ebn0"
+        campaign, swept = self.origin.campaign, self.rows[0]["point"] if self.rows else {}
+        by_snr = {"channel.snr_db", "snr_db"} & {self.key, *swept} or (campaign and campaign.channel.snr_db is not None)
+        return self.asked_level or ("snr" if by_snr else "ebn0")
 
     @property
     def models(self) -> list[str]:
@@ -67,26 +108,27 @@ class Curve:
         """The other swept keys that matter to it."""
         return _fixed(self.rows[0], self.key)
 
+    def is_as_set(self, row: Row) -> bool:
+        """Whether the row's level is exactly the one that was set, as a simulation's is unless a gain moved it."""
+        radio = self.origin.campaign.radio if self.origin.campaign else None
+        moved = radio and radio.is_loopback and (radio.tx_gain_db or radio.rx_gain_db)
+        return bool(row.get("model")) and not moved and not row["point"].keys() & set(GAIN_KEYS)
+
     def place(self, row: Row) -> Any:
         """Where a row lies. Eb/N0 is as measured; with no frame found it is as set, unless a swept gain moved it."""
         if self.key is not None and not self.against_ebn0:
             value = row["point"][self.key]
             return "unset" if value is None else self.nicknames.get(repr(value), value)
-        if (measured := row[f"{self.level}_measured_db"]) is None:
-            if self.key in BIN_KEYS:
+        if (measured := row[f"{self.level}_measured_db"]) is None or self.is_as_set(row):
+            if self.key == f"{self.level}_db":  # a bin
                 return row["point"][self.key]
             return None if row["point"].keys() & set(GAIN_KEYS) else row[f"{self.level}_db"]
         return math.inf if row["ebn0_db"] == math.inf and measured > _NOISELESS_DB else measured
 
 
-def waveform_label(name: str) -> str:
-    """The built-in names are abbreviations. A plug-in keeps its own spelling."""
-    return name.upper() if name in WAVEFORMS else name
-
-
-def swept_key(rows: Sequence[Row]) -> str | None:
+def swept_key(rows: Sequence[Row], among: Sequence[str] | None = None) -> str | None:
     """The bins' key or a level that varies; else a link's key before a receiver's, numbers before text, the longest."""
-    values = _swept_values(rows)
+    values = {key: own for key, own in _swept_values(rows).items() if among is None or key in among}
     for key in values.keys() & BIN_KEYS:
         return key
 
@@ -99,21 +141,40 @@ def swept_key(rows: Sequence[Row]) -> str | None:
     return min(varied, key=preference, default=next((key for key in LEVEL_KEYS if key in values), None))
 
 
-def curves_of(rows: Sequence[Row], source: str = "") -> list[Curve]:
+def curves_of(rows: Sequence[Row], source: str = "", origin: Origin | None = None) -> list[Curve]:
     """The curves of each point's last iteration. One that a swept key cannot change appears once."""
-    key, swept = swept_key(rows), _swept_values(rows)
-    nicknames = {name: _nicknames(name, values) for name, values in swept.items() if len(values) > 1}
+    return curves_along(swept_key(rows), rows, rows, source, origin or Origin())
+
+
+def curves_along(
+    key: str | None, rows: Sequence[Row], shown: Sequence[Row], source: str, origin: Origin
+) -> list[Curve]:
+    """The labels tell the curves of `rows` from all others in `shown`."""
+    nicknames = {name: _nicknames(name, values) for name, values in _swept_values(shown).items() if len(values) > 1}
     groups: dict[str, dict[str, Row]] = {}
     for row in rows:
         name = repr((row["waveform"], row["detector"], _fixed(row, key)))
         groups.setdefault(name, {})[repr(row["point"].get(key))] = row
-    curves = []
+    curves, iterated = [], any(row["iteration"] > 1 for row in shown)
     for own in (list(group.values()) for group in groups.values()):
-        varied = ((name, value) for name, value in _fixed(own[0], key).items() if name in nicknames)
-        fixed = settings({name: nicknames[name].get(repr(value), value) for name, value in varied})
-        parts = (f"{waveform_label(own[0]['waveform'])} {own[0]['detector']}", fixed, source)
-        curves.append(Curve(", ".join(filter(None, parts)), own, key, nicknames=nicknames.get(key or "", {})))
+        varied = {n: nicknames[n].get(repr(value), value) for n, value in _fixed(own[0], key).items() if n in nicknames}
+        counts = varied.pop(_ITERATIONS, None) or (iterated and key != _ITERATIONS and _iterates(own[0], origin))
+        words = Words(
+            waveform_label(own[0]["waveform"]),
+            detector_label(own[0]["detector"]),
+            counted(own[0]["iteration"], "iteration") if counts else "",
+            settings_label(varied),
+            source,
+        )
+        curves.append(Curve(str(words), own, key, nicknames=nicknames.get(key or "", {}), words=words, origin=origin))
     return curves
+
+
+def _iterates(row: Row, origin: Origin) -> bool:
+    """Whether a further pass can change the result: through the detector, or through a better channel estimate."""
+    entry = (DETECTORS | OFDM_DETECTORS).get(row["detector"])
+    csi = row["point"].get("receiver.csi", origin.campaign and origin.campaign.receiver.csi)
+    return entry is None or entry.iterative or (csi == "estimated" and not entry.genie)
 
 
 def _swept_values(rows: Sequence[Row]) -> dict[str, dict[str, Any]]:

@@ -1,130 +1,157 @@
-"""Error rates and throughput against the swept key."""
+"""Error rates and throughput against the swept key, drawn with matplotlib."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
+import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.text import Text
 
-from testbed.plotting.axis import Axis
-from testbed.plotting.canvas import (
-    add_legend,
-    add_notes,
-    decades,
-    draw_intervals,
-    line_style,
-    panels,
-    paper_style,
+from testbed.plotting import legend as legends
+from testbed.plotting.canvas import COLUMN, Style, add_notes, add_room_below, decades, paper_style
+from testbed.plotting.curves import Curve
+from testbed.plotting.diagram import Diagram, Measure, Trace, diagram_of
+from testbed.plotting.looks import DASH_PT
+from testbed.plotting.typesetting import latex, mathtext
+
+_ARROW = Path(
+    [(-0.21, 0), (0.21, 0), (0, 0), (0, -0.62), (-0.14, -0.62), (0, -1), (0.14, -0.62), (0, -0.62)],
+    [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO, Path.CLOSEPOLY],
 )
-from testbed.plotting.curves import Curve, Row
-from testbed.plotting.formatting import counted, prefixed
-from testbed.plotting.notes import Notes
-
-Measure = Literal["ber", "fer", "throughput_bps"]
-
-MOST_CURVES = 12
-
-_TITLES = {"ber": "Bit error rate", "fer": "Frame error rate"}
-_LINE: dict[str, Any] = {"marker": ""}
-_POINT: dict[str, Any] = {"linestyle": ""}
-_BOUND: dict[str, Any] = {"marker": "v", "linestyle": ""}
-_LOST: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 4.5}
-
-_WARNED: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 8, "fillstyle": "none", "color": "0.45"}
+_MARKER_PT = {"o": 4.0, "s": 3.6, "^": 4.4, "D": 3.3, "p": 4.6, ">": 4.4, "<": 4.4, "d": 4.2, "": 0}  # alike in area
+_CHARACTER_IN = 0.064
 
 
-@paper_style()
 def curve_figure(curves: Sequence[Curve], measure: Measure = "ber", *, x_label: str | None = None) -> Figure:
-    """The first `MOST_CURVES` curves, which must share their axis, in a figure one column wide."""
-    figure, (axes,) = panels()
-    shown = curves[:MOST_CURVES]
-    axis, labels = Axis.of(shown), list(dict.fromkeys(curve.label for curve in shown))
-    drawn = [[row for row in curve.rows if row["frames"] and curve.place(row) is not None] for curve in shown]
-    every = [row for rows in drawn for row in rows]
-    divisor = _scale(axes, every, measure)
-    entries: list[tuple[Artist, str]] = []
-    notes = Notes(shown)
-    for curve, rows in zip(shown, drawn, strict=True):
-        index = labels.index(curve.label)
-        style = line_style(index)
-        if curve.simulated:
-            style |= {"markerfacecolor": "white", "linewidth": 0.6, "linestyle": (0, (1, 2.5)), "zorder": 1.9}
-        aside = (index - (len(labels) - 1) / 2) * min(0.1, 0.7 / len(labels)) if axis.names else 0
-        _draw(axes, axis, curve, rows, measure, divisor, aside, style)
-        entries.append((Line2D([], [], **style), curve.marked_label + notes.marks(curve)))
-    if any(_is_bound(row, measure) for row in every):
-        entries.append((Line2D([], [], color="0.3", markersize=4.5, **_BOUND), "no errors: upper bound"))
-    if any(map(_is_lost, every)):
-        entries.append((Line2D([], [], color="0.3", **_LOST), "every frame lost"))
-    if any(row.get("warnings") for row in every):
-        entries.append((Line2D([], [], **_WARNED), "point with a warning"))
-    if hidden := max((len(curve.rows) - len(rows) for curve, rows in zip(shown, drawn, strict=True)), default=0):
-        entries.append((Line2D([], [], linestyle=""), f"not drawn: {counted(hidden, 'point')} with no frames"))
-    if len(curves) > len(shown):
-        entries.append((Line2D([], [], linestyle=""), f"not drawn: {counted(len(curves) - len(shown), 'more curve')}"))
-    if not every:
-        axes.text(0.5, 0.5, "No frames were found", transform=axes.transAxes, ha="center", backgroundcolor="white")
-    axis.apply(axes)
+    """Curves that share their axis, in a figure one column wide."""
+    diagram = diagram_of(curves, measure)
     if x_label:
-        axes.set_xlabel(x_label)
-    add_legend(figure, entries)
-    add_notes(figure, notes.lines())
+        diagram = replace(diagram, axis=replace(diagram.axis, title=x_label, unit=""))
+    return diagram_figure(diagram, COLUMN, "auto", diagram.notes.lines())
+
+
+def diagram_figure(diagram: Diagram, style: Style, legend_kind: str, notes: Sequence[str]) -> Figure:
+    with paper_style(style):
+        diagram, legend = legends.with_legend(diagram, legend_kind, style)
+        (left, bottom, _, top), (width, height) = style.margins_in, style.axes_in
+        width -= legend.size_in[0] if legend and legend.place == "right" else 0
+        total = bottom + height + top
+        figure = Figure(figsize=(style.width_in, total))
+        axes = figure.add_axes((left / style.width_in, bottom / total, width / style.width_in, height / total))
+        axes.tick_params(which="both", direction="in", top=True, right=True)
+        if diagram.logarithmic:
+            decades(axes, *map(math.log10, diagram.y_limits))
+        draw(axes, diagram, style.scale)
+        if is_crowded(diagram, width / style.scale):
+            for label in axes.get_xticklabels():
+                label.set(rotation=50, ha="right", rotation_mode="anchor")
+            add_room_below(figure, 0.038 * style.scale * max(map(len, diagram.axis.ticks.values())))
+        if legend:
+            place: dict[str, Any] = {"loc": legend.place, "bbox_to_anchor": (0, 0, 1, 1), "borderaxespad": 0.55}
+            place |= {"bbox_transform": axes.transAxes, "frameon": True}
+            if legend.place == "right":
+                place |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.3, "frameon": False}
+            elif legend.place == "below":
+                add_room_below(figure, legend.size_in[1])
+                place = {"loc": "lower center", "borderaxespad": 0.1}
+            made = figure.legend(
+                *handles(legend.entries, style.scale),
+                ncols=legend.columns,
+                handlelength=legends.HANDLE,
+                handletextpad=legends.TEXT_PAD,
+                labelspacing=legends.LINE_PAD,
+                borderpad=legends.BORDER,
+                columnspacing=legends.COLUMN_PAD,
+                **place,
+            )
+            made.get_frame().set_linewidth(0.4 * style.scale)
+            set_labels(made, legend.entries)
+        add_notes(figure, notes, style)
     return figure
 
 
-def _scale(axes: Axes, rows: Sequence[Row], measure: Measure) -> float:
-    """Set up the vertical axis, and give the divisor of its unit."""
-    if measure == "throughput_bps":
-        most = max((row[measure] for row in rows), default=0) or 1
-        divisor, unit = prefixed(most, "bit/s")
-        axes.set(ylabel=f"Throughput ({unit})", ylim=(-0.03 * most / divisor, 1.08 * most / divisor))
-        return divisor
-    highs = [row[f"{measure}_high"] for row in rows] or [1]
-    lowest = min((row[measure] or row[f"{measure}_high"] for row in rows), default=1e-4)
-    top = min(math.ceil(math.log10(max(highs))), 0)
-    decades(axes, min(math.floor(math.log10(lowest / 1.5)), top - 2), top)
-    axes.set_ylabel(_TITLES[measure])
-    return 1
+def is_crowded(diagram: Diagram, width_in: float) -> bool:
+    """Whether the names on the horizontal axis must be slanted."""
+    labels = diagram.axis.ticks.values()
+    return bool(diagram.axis.names) and (max(map(len, labels)) + 1) * len(labels) * _CHARACTER_IN > width_in
 
 
-def _draw(
-    axes: Axes,
-    axis: Axis,
-    curve: Curve,
-    rows: Sequence[Row],
-    measure: Measure,
-    divisor: float,
-    aside: float,
-    style: dict[str, Any],
-) -> None:
-    rows = sorted(rows, key=lambda row: axis.position(curve.place(row)))
-    x = np.array([axis.position(curve.place(row)) + aside for row in rows])
-    y = np.array([row[measure] / divisor for row in rows])
-    bound = np.array([_is_bound(row, measure) for row in rows], bool)
-    lost = np.array([_is_lost(row) for row in rows], bool)
-    joined = np.array([axis.joins(curve.place(row)) for row in rows], bool) & ~bound & ~lost
-    axes.plot(x, np.where(joined, y, np.nan), **style | _LINE)
-    axes.plot(x[~bound & ~lost], y[~bound & ~lost], **style | _POINT)
-    axes.plot(x[lost], y[lost], color=style["color"], **_LOST)
-    if warned := [at for at, row in enumerate(rows) if row.get("warnings")]:
-        axes.plot(x[warned], [rows[at][f"{measure}_high"] if bound[at] else y[at] for at in warned], **_WARNED)
-    if measure != "throughput_bps":
-        low, high = (np.array([row[f"{measure}_{end}"] for row in rows]) for end in ("low", "high"))
-        draw_intervals(axes, x[~bound], low[~bound], high[~bound], style["color"])
-        # Curves with no errors often share a bound. Each later one shows as a rim around the earlier ones.
-        taken = [tuple(xy) for line in axes.lines if line.get_marker() == "v" for xy in np.asarray(line.get_xydata())]
-        depth = max((taken.count(xy) for xy in zip(x[bound], high[bound], strict=True)), default=0)
-        look: dict[str, Any] = {"markersize": 4.5 + 3 * min(depth, 3), "zorder": 2 - depth / 100}
-        axes.plot(x[bound], high[bound], **style | _BOUND | look)
+def draw(axes: Axes, diagram: Diagram, scale: float) -> list[Line2D]:
+    """The marks, the limits and the axes' labels."""
+    lines: list[Line2D] = []
+    for trace in diagram.traces:
+        x, y = np.transpose(trace.places)
+        look = _properties(trace, scale)
+        inside = all(
+            diagram.axis.shows(at) and diagram.y_limits[0] <= up <= diagram.y_limits[1]
+            for at, up in trace.places
+            if at == at
+        )
+        label = mathtext(trace.label) or trace.label.replace("$", r"\$") or None
+        lines += axes.plot(x, y, gid=f"{trace.kind}-{len(lines)}", label=label, clip_on=not inside, **look)
+    if axes.get_yscale() != (wanted := "log" if diagram.logarithmic else "linear"):
+        axes.set_yscale(wanted)
+    axes.set_xticks(list(diagram.axis.ticks), list(diagram.axis.ticks.values()), parse_math=False, usetex=False)
+    axes.set(xlim=diagram.axis.limits, ylim=diagram.y_limits)
+    _set_text(axes.xaxis.label, diagram.axis.label)
+    _set_text(axes.yaxis.label, diagram.y_label)
+    if not diagram.traces:
+        axes.text(0.5, 0.5, "No frames were found", transform=axes.transAxes, ha="center", backgroundcolor="white")
+    return lines
 
 
-def _is_bound(row: Row, measure: Measure) -> bool:
-    return measure != "throughput_bps" and not row[measure]
+def handles(entries: Sequence[Trace], scale: float) -> tuple[list[Line2D], list[str]]:
+    """For a legend, with labels that `set_labels` fills in."""
+    raised: dict[str, Any] = {"marker": Path(np.add(_ARROW.vertices, (0, 0.5)), _ARROW.codes), "markersize": 7 * scale}
+    lines = [Line2D([], [], **_properties(each, scale) | (raised if each.kind == "bounds" else {})) for each in entries]
+    return lines, [" "] * len(entries)
 
 
-def _is_lost(row: Row) -> bool:
-    return row["frames_lost"] == row["frames"]
+def set_labels(legend: Legend, entries: Sequence[Trace]) -> None:
+    for text, entry in zip(legend.get_texts(), entries, strict=False):
+        _set_text(text, entry.label)
+
+
+def _set_text(text: Text, content: str) -> None:
+    """Only Eb/N0 is mathematics. A user's "$" is text."""
+    if matplotlib.rcParams["text.usetex"]:
+        text.set_text(latex(content))
+    else:
+        text.set(text=mathtext(content) or content, parse_math=bool(mathtext(content)))
+
+
+def _properties(trace: Trace, scale: float) -> dict[str, Any]:
+    look = trace.look
+    plain: dict[str, Any] = {"color": look.colour, "linestyle": "", "marker": "", "markeredgewidth": 0.75 * scale}
+    face = "none" if look.hollow else look.colour
+    dashes = tuple(size * DASH_PT / look.width_pt for size in look.dashes or ())
+    by_kind: dict[str, dict[str, Any]] = {
+        "curve": {
+            "linestyle": "" if look.dashes is None else (0, dashes) if dashes else "-",
+            "linewidth": look.width_pt * scale,
+            "marker": look.marker,
+            # Where a measurement meets its simulation, the filled marker lies within the hollow one.
+            "markersize": _MARKER_PT[look.marker] * scale * (1.05 if look.hollow else 0.8),
+            "markerfacecolor": face,
+            "zorder": 3 if look.hollow else 3.1,
+        },
+        "intervals": {"linestyle": "-", "linewidth": 0.45 * scale, "marker": "_", "markersize": 2.4 * scale}
+        | {"markeredgewidth": 0.45 * scale, "zorder": 2},
+        "bounds": {
+            "marker": _ARROW,
+            "markersize": 19 * scale,
+            "markerfacecolor": face,
+            "markeredgewidth": 0.6 * scale,
+            "zorder": 2.8,
+        },
+        "lost": {"marker": "x", "markersize": 4.5 * scale, "zorder": 3},
+        "warned": {"marker": "o", "markersize": 8 * scale, "fillstyle": "none", "markeredgewidth": 0.5 * scale},
+    }
+    return plain | by_kind[trace.kind]

@@ -13,8 +13,8 @@ _MODELS = {"cells": "one gain a cell, no interference between cells", "samples":
 class Notes:
     """The warnings are numbered, and a curve's label carries the numbers of its own."""
 
-    def __init__(self, curves: Sequence[Curve]) -> None:
-        self._warnings = distinct(text for curve in curves for text in curve.warnings)
+    def __init__(self, curves: Sequence[Curve], *, warnings: bool = True) -> None:
+        self._warnings = distinct(text for curve in curves for text in curve.warnings if warnings)
         self._models = list(dict.fromkeys(model for curve in curves for model in curve.models))
 
     def marks(self, *curves: Curve) -> str:
@@ -24,8 +24,10 @@ class Notes:
         marks += curves[0].models if len(self._models) > 1 else []
         return f" [{', '.join(marks)}]" if marks else ""
 
-    def lines(self) -> list[str]:
-        lines = [f'Simulation model "{model}": {_MODELS[model]}.' for model in self._models]
+    def lines(self, *, models: bool = True) -> list[str]:
+        """Where a caption names the one model, `models` is off."""
+        named = self._models if models or len(self._models) > 1 else []
+        lines = [f'Simulation model "{model}": {_MODELS.get(model, "unknown")}.' for model in named]
         shown, rest = self._warnings[:_MOST_WARNINGS], self._warnings[_MOST_WARNINGS:]
         lines += [f"Warning [{number}]: {printable(text)}" for number, text in enumerate(shown, 1)]
         if rest:

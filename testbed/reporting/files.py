@@ -1,5 +1,6 @@
 """Where a report's files go. Nothing is replaced but what an earlier report wrote."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from captures.formats.output import new_file, refuse_existing
 from captures.store.layout import SPARE_ROOT
 from captures.store.records import NODE_FILE
 from testbed.errors import InputError
+from testbed.plotting.canvas import CREATOR
 from testbed.results.csv_rows import write_csv_rows
 from testbed.results.rows import Row
 
@@ -15,6 +17,13 @@ GENERATOR = "otfs-testbed report"
 
 _MARK = f'<meta name="generator" content="{GENERATOR}"'.encode()
 _ROWS_MARK = b"waveform,detector,iteration,ebn0_db,ebn0_measured_db,"
+# Of pgfplots, PNG, SVG and PDF. A paper that includes our PDF names its creator, but has another header.
+_FIGURE_MARK = re.compile(
+    rf"\A% Written by {CREATOR}|\A\x89PNG.{{,99}}Software\0{CREATOR}|\A<\?xml.{{,9999}}<dc:title>{CREATOR}<"
+    rf"|\A%PDF-1.4\n%\xac\xdc \xab\xba.*/Creator \({CREATOR}\)".encode(),
+    re.DOTALL,
+)
+_LARGEST_FIGURE = 2**25
 _LIST = ".report-files"  # the names that reports have written in a folder
 
 
@@ -41,6 +50,18 @@ def check_place(page: Path) -> None:
             raise InputError(f"{page} exists and is not a report, so it is left alone. Give --out another name.")
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, where the report's figures would go. Give --out another name.")
+
+
+def report_beside(simulation: Path) -> Path:
+    """The page of a simulation's kept results."""
+    return simulation.with_name("report.html" if simulation.stem == "simulation" else f"{simulation.stem}-report.html")
+
+
+def check_figure_place(figure: Path, overwrite: bool) -> None:
+    """Refuse a figure that would lie in a store or, unasked, replace another file than an earlier figure."""
+    with writing(figure):
+        _refuse_inside_store(figure.parent, "figure")
+        refuse_existing(figure, overwrite or _is_our_figure(figure))
 
 
 def check_simulation_place(table: Path, figure: Path, overwrite: bool) -> None:
@@ -79,6 +100,12 @@ def _refuse_inside_store(folder: Path, what: str) -> None:
 def _is_ours(page: Path) -> bool:
     """An empty file has nothing to lose."""
     return page.is_file() and (not _head(page) or _MARK in _head(page))
+
+
+def _is_our_figure(path: Path) -> bool:
+    if not path.is_file() or path.stat().st_size > _LARGEST_FIGURE:
+        return False
+    return not (content := path.read_bytes()) or bool(_FIGURE_MARK.match(content))
 
 
 def _head(path: Path) -> bytes:

@@ -9,8 +9,9 @@ import numpy as np
 
 from dsp.catalogue import OFDM_DETECTORS
 from testbed.campaign.caveats import keys_named
-from testbed.plotting.curves import Curve, curves_of, waveform_label
+from testbed.plotting.curves import Curve, curves_of
 from testbed.plotting.formatting import rate
+from testbed.plotting.names import detector_label, waveform_label
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
 from testbed.results.rows import Results, Row, warnings_of
 
@@ -30,7 +31,8 @@ class Comparison:
 
     @property
     def baseline_name(self) -> str:
-        return f"{self.baseline.rows[0]['detector']} OFDM"
+        detector = self.baseline.rows[0]["detector"]
+        return f"{detector if detector in OFDM_DETECTORS else detector_label(detector)} OFDM"
 
     @property
     def warnings(self) -> list[str]:
@@ -92,7 +94,10 @@ class Comparison:
 def gain_sentences(results: Results) -> list[str]:
     """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
     # Gains over the built-in baselines come first.
-    found = sorted(pairs(curves_of(results.rows)), key=lambda pair: pair[1].rows[0]["detector"] not in OFDM_DETECTORS)
+    found = sorted(
+        pairs(curves_of(results.rows, origin=results._origin)),
+        key=lambda pair: pair[1].rows[0]["detector"] not in OFDM_DETECTORS,
+    )
     sentences = [compare(results, *pair).sentence() for pair in found[:_MOST_SENTENCES]]
     return sentences + [f"{len(found) - _MOST_SENTENCES} more gains are not shown."] * (len(found) > _MOST_SENTENCES)
 

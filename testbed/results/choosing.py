@@ -1,9 +1,12 @@
-"""Which decoding is meant, where a folder may hold those of several stores."""
+"""Which decoding is meant, where a folder may hold those of several stores; and where its rows came from."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from captures import Decoding, Store, list_decodings, read_decoding
+from captures import DamageError, Decoding, Store, list_decodings, read_decoding
+from testbed.campaign import Campaign
 from testbed.errors import InputError
+from testbed.plotting.curves import Origin
 
 
 def find_decoding(
@@ -23,3 +26,22 @@ def find_decoding(
         if name:
             raise InputError(f"The decoding {name} was made from another store than {store.location}.")
     return None
+
+
+def stem_of(location: str) -> str:
+    """A store's short name: "demo" for results/demo.zarr."""
+    path = Path(location)
+    name = path.name if path.name not in ("", "..") else path.resolve().name
+    return name.removesuffix(".zip").removesuffix(".zarr") or "store"
+
+
+def origin_of(store: Store, campaign: Campaign | None) -> Origin:
+    """A campaign keeps its radios, so its first whole capture says what they were."""
+    name = stem_of(store.location)
+    if store.metadata.get("kind") != "campaign":
+        return Origin(campaign, "recording", name)
+    for index in range(store.capture_count):
+        with suppress(DamageError):
+            kind = store.capture(index).metadata.get("radio", {}).get("kind", "")
+            return Origin(campaign, kind, name, store.metadata.get("command") != "record")
+    return Origin(campaign, "", name)

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,15 @@ from testbed.campaign import Campaign, Point, points
 from testbed.campaign.caveats import Caveat, distinct, texts_for
 from testbed.campaign.plan import campaign_caveats
 from testbed.campaign.transmission import format_for, set_levels
+from testbed.errors import InputError, require_extra
+from testbed.plotting.curves import Origin
+from testbed.results.csv_rows import flattened
 from testbed.results.intervals import error_rate_interval
 from testbed.results.tally import Curve, Tally, Units
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 Row = dict[str, Any]
 
@@ -33,6 +40,37 @@ class Results:
     repetitions: Sequence[Row] | None = field(default=None, kw_only=True)  # of a known waveform, which has no rows
     points: Sequence[Row] = field(default=(), kw_only=True)  # their means, with the channel's response
     _units: Mapping[str, NDArray[Any]] = field(default_factory=dict, repr=False)
+    _origin: Origin = field(default_factory=Origin, repr=False, compare=False, kw_only=True)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        curves: Sequence[str] = (),
+        labels: Sequence[str] = (),
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        legend: str = "auto",
+        intervals: bool = True,
+        bounds: bool = True,
+    ) -> "Axes":
+        """Draw the curves on matplotlib axes, or on new ones. Other results may be drawn on the same axes.
+
+        The options are those of `testbed.plot`. `x` and `y` default to what the axes already show.
+        """
+        from testbed.plotting.own_axes import plot_on
+
+        if not self.rows:
+            raise InputError("These results have no error rates to draw.")
+        options = {"xlim": xlim, "ylim": ylim, "intervals": intervals, "bounds": bounds}
+        return plot_on(ax, (self.rows, self._origin), x=x, y=y, curves=curves, labels=labels, legend=legend, **options)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The rows, or else the packets or repetitions. A swept key is a column, such as "point.channel.ebn0_db"."""
+        rows = self.rows or self.packets or self.repetitions or ()
+        return require_extra("pandas", "pandas").DataFrame(list(map(flattened, rows)))
 
 
 def warnings_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:

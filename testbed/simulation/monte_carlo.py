@@ -16,6 +16,7 @@ from testbed.campaign.replay import Excerpt, excerpt, replay_warnings
 from testbed.campaign.transmission import format_for
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
+from testbed.plotting.curves import Origin
 from testbed.plugins.naming import named
 from testbed.results.rows import Results, tabulate
 from testbed.results.tally import Tally
@@ -100,7 +101,7 @@ def simulate(
         for point, tally in zip(condition.points, own, strict=True)
     ]
     rows, units = tabulate(sorted(counted, key=lambda entry: entry[0].index))
-    return Results(rows, _units=units)
+    return Results(rows, _units=units, _origin=Origin(campaign, "simulation"))
 
 
 def _run(task: _Task) -> list[Sequence[CellOutcome | SampleOutcome]]:

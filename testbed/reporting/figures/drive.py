@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from captures.formats.recording import unix_time
 from dsp.arrays import Mask, Real
 from testbed.plotting.canvas import COLOURS, add_legend, panels, paper_style
-from testbed.plotting.curves import waveform_label
+from testbed.plotting.names import waveform_label
 from testbed.reporting.figures.chart import Chart
 from testbed.results.rows import Row
 from testbed.tracks.track import Track, east_and_north_m

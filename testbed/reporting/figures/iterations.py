@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from testbed.plotting.canvas import add_legend, add_notes, draw_intervals, line_style, panels, paper_style
 from testbed.plotting.curves import Curve
-from testbed.plotting.error_rates import MOST_CURVES, curve_figure
+from testbed.plotting.diagram import MOST_CURVES
+from testbed.plotting.error_rates import curve_figure
 from testbed.plotting.formatting import rate, settings
 from testbed.plotting.notes import Notes
 from testbed.reporting.figures.chart import Chart
@@ -29,6 +30,12 @@ def iteration_chart(source: Source, gains: Sequence[Comparison]) -> Chart | None
     return _gain_chart(source.results, reached) if reached else _ber_chart(source)
 
 
+def _uncounted(curve: Curve) -> Curve:
+    """Without the number of iterations in its label."""
+    words = curve.words and curve.words._replace(iterations="")
+    return replace(curve, label=str(words or curve.label), words=words)
+
+
 def _iterations(results: Results, rows: Sequence[Row]) -> list[list[Row]]:
     """Each row with those of its earlier iterations, which stand right before it."""
     places = {id(row): place for place, row in enumerate(results.rows)}
@@ -42,7 +49,8 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
     rows, last = [], 1
     notes = Notes([curve for each in gains for curve in (each.curve, each.baseline)])
     for index, final in enumerate(gains):
-        curves = [replace(final.curve, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
+        uncounted = _uncounted(final.curve)
+        curves = [replace(uncounted, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
         steps = [compare(results, curve, final.baseline, final.target_ber) for curve in curves]
         rows += [step.row() for step in steps]
         last = max(last, len(steps))
@@ -51,7 +59,7 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
         values, lows, highs = zip(*found, strict=True)
         (line,) = axes.plot(x, values, **line_style(index))
         draw_intervals(axes, x, lows, highs, line.get_color())
-        label = f"{final.curve.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"
+        label = f"{uncounted.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"
         entries.append((line, label + notes.marks(final.curve, final.baseline)))
     axes.axhline(0, color="0.4", linewidth=0.6)
     axes.set(xlabel="Iteration", ylabel="Gain (dB)", xlim=(0.6, last + 0.4))
@@ -74,7 +82,9 @@ def _ber_chart(source: Source) -> Chart | None:
     chosen = min(points, key=lambda own: own[0]["ber"] or 1)[0]["point"]
     values = {key: value for key, value in chosen.items() if key == curves[0].key}
     drawn = [
-        Curve(curve.label, [row | {"point": {"Iteration": row["iteration"]}} for row in own], "Iteration")
+        replace(
+            _uncounted(curve), rows=[row | {"point": {"Iteration": row["iteration"]}} for row in own], key="Iteration"
+        )
         for curve in curves
         for own in _iterations(source.results, [row for row in curve.rows if row["point"] | values == row["point"]])
     ]

@@ -6,8 +6,8 @@ from dsp.arrays import power
 from dsp.catalogue import DETECTORS
 from testbed.offline.delay_doppler import scattering, without_holes
 from testbed.plotting.canvas import COLOURS, panels, paper_style
-from testbed.plotting.curves import waveform_label
 from testbed.plotting.formatting import counted, quantity
+from testbed.plotting.names import waveform_label
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart
 from testbed.reporting.inputs.example import Example

@@ -10,8 +10,8 @@ from captures import Capture, Store
 from dsp.arrays import Real
 from dsp.frame import Burst
 from testbed.plotting.canvas import COLOURS, add_legend, decades, line_style, panels, paper_style
-from testbed.plotting.curves import waveform_label
 from testbed.plotting.formatting import counted, quantity
+from testbed.plotting.names import waveform_label
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart, scaled
 

@@ -1,7 +1,11 @@
 """The one capture that a report looks into, and the receiver's inner workings on it."""
 
 import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,10 @@ from captures import Capture, Decoding, Store
 from dsp.frame import FrameFormat, frame_format
 from testbed.campaign import Point, points
 from testbed.campaign.channel_tables import LEVEL_KEYS
-from testbed.campaign.transmission import rate_ratio
+from testbed.campaign.keys import with_values
+from testbed.campaign.schema import RadioTable
+from testbed.campaign.transmission import frame_spec, rate_ratio
+from testbed.measure import session
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
 from testbed.plotting.curves import BIN_KEYS
@@ -21,6 +28,7 @@ from testbed.results.rows import spelling
 from testbed.workers import on_one_thread
 
 _AS_GOOD_DB = 1.0
+_MOST_SIMULATED_FRAMES = 16
 
 
 @dataclass(frozen=True)
@@ -58,10 +66,10 @@ def _unbinned(values: dict[str, Any]) -> dict[str, Any]:
 def inspect_example(source: Source, point: Point) -> Example | None:
     """The point's first capture that has frames, whatever became of them. Raises DamageError."""
     store, decoding = source.store, source.decoding
-    if store is None or decoding is None or "frames" not in decoding.tables:
+    if store is None or not (source.is_measured or (decoding and "frames" in decoding.tables)):
         return None
     job = Job(store, campaign=source.campaign, profile=False)
-    job.profile = decoding.settings.get("profile")
+    job.profile = source.settings.get("profile")
     condition = next(each for each in job.conditions if any(own.index == point.index for own in each.points))
     if (first := _first_frame(store, decoding, condition.index if job.measured else None)) is None:
         return None
@@ -77,12 +85,26 @@ def inspect_example(source: Source, point: Point) -> Example | None:
     return Example(capture, point, form, chosen) if chosen else None
 
 
-def _first_frame(store: Store, decoding: Decoding, condition: int | None) -> tuple[Capture, float] | None:
+@contextmanager
+def simulated_capture(source: Source, point: Point) -> Iterator[Source]:
+    """A simulation keeps no samples, so one capture of the point is made on the loopback and then deleted."""
+    campaign, kept = point.campaign, {"carrier_hz", "bandwidth_hz", "oversampling", "offset_hz"}
+    campaign = campaign.model_copy(update={"radio": RadioTable(**campaign.radio.model_dump(include=kept))})
+    frames = min(campaign.frames, frame_spec(campaign).burst_frames, _MOST_SIMULATED_FRAMES)
+    few = {"frames": frames, "frame.burst_frames": frames, "frame_errors": None, "repetitions": 1}
+    campaign = with_values(campaign, few | {"channel.ebn0_by": "gain"})
+    with tempfile.TemporaryDirectory() as folder:
+        session.capture(campaign, location := Path(folder) / "example.zarr", decodes=False)
+        store = Store.open(location)
+        yield Source(store, store, None, notes=source.notes)
+
+
+def _first_frame(store: Store, decoding: Decoding | None, condition: int | None) -> tuple[Capture, float] | None:
     """A campaign's capture is one block, so only a recording is searched for its first frame."""
     if condition is not None:
         own = (each for each in whole_captures(store) if each.metadata["point"] == condition and is_counted(each))
         return next(((each, 0) for each in own if each.metadata.get("quality", {}).get("frames_found", 1)), None)
-    for batch in decoding.batches("frames", 2**16):
+    for batch in decoding.batches("frames", 2**16) if decoding else ():
         for at in np.flatnonzero(batch["status"] == "found")[:1]:
             return store.capture(int(batch["capture"][at])), float(batch["start"][at])
     return None

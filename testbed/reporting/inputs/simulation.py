@@ -29,9 +29,10 @@ def simulated_curves(source: Source, workers: int | None, progress: Progress | N
             f"The channel that {source.given.location} replayed is not at hand, so nothing is simulated for it."
         )
         return []
-    simulated = curves_of(simulate(campaign, workers=workers, progress=progress).rows)
+    results = simulate(campaign, workers=workers, progress=progress)
+    simulated = curves_of(results.rows, origin=results._origin)
     return [
-        replace(curve, label=measured.label, simulated=True)
+        replace(curve, label=measured.label, words=measured.words, simulated=True)
         for measured in source.curves
         for curve in simulated
         if all(curve.rows[0][name] == measured.rows[0][name] for name in ("waveform", "detector"))

@@ -6,17 +6,18 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.offline.frames import Progress
 from testbed.plotting.formatting import printable
-from testbed.reporting.files import check_place, folder_of, write_report
+from testbed.reporting.files import check_place, folder_of, report_beside, write_report
 from testbed.reporting.inputs.simulation import simulated_curves
-from testbed.reporting.inputs.sources import Source, open_sources, stem_of
+from testbed.reporting.inputs.sources import Source, open_sources, warn_of_gaps
 from testbed.reporting.page.diagnostics import diagnostics_section
 from testbed.reporting.page.drive import drive_section
 from testbed.reporting.page.packets import packet_section
 from testbed.reporting.page.performance import gains_of, performance_section
-from testbed.reporting.page.provenance import channel_statement, provenance_section, warn_of_gaps
+from testbed.reporting.page.provenance import channel_statement, provenance_section
 from testbed.reporting.page.rendering import Placed, build_page
 from testbed.reporting.page.repetitions import repetition_section
 from testbed.reporting.page.reproduction import add_commands, decode_advice, report_command
+from testbed.results.choosing import stem_of
 
 MOST_EXPLAINED = 4
 """Sources that get figures of their own. All are in the overlaid ones."""
@@ -53,7 +54,12 @@ def report(
             source.warn(decode_advice(source))
 
     gains = {source: gains_of(source, target_ber) for source in sources}
-    curves = [curve for source in sources if simulated for curve in simulated_curves(source, workers, progress)]
+    curves = [
+        curve
+        for source in sources
+        if simulated and not source.is_simulation
+        for curve in simulated_curves(source, workers, progress)
+    ]
     sections: list[Placed] = []
     if any(source.curves for source in sources):
         sections.append(("", performance_section(sources, [each for own in gains.values() for each in own], curves)))
@@ -90,4 +96,6 @@ def _beside(sources: Sequence[Source]) -> Path:
     location = sources[0].given.location
     path = Path(location)
     folder = Path() if "://" in location else (path.resolve() if path.name in ("", "..") else path).parent
+    if sources[0].is_simulation and len(sources) == 1:
+        return report_beside(path)
     return folder / f"{stem_of(location)}-{'comparison' if len(sources) > 1 else 'report'}.html"

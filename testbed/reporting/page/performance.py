@@ -4,8 +4,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from testbed.campaign.caveats import keys_named
+from testbed.plotting.canvas import COLUMN
+from testbed.plotting.caption import caption_of
 from testbed.plotting.curves import Curve
-from testbed.plotting.error_rates import MOST_CURVES, Measure, curve_figure
+from testbed.plotting.diagram import MOST_CURVES, TITLES, Measure, diagram_of
+from testbed.plotting.error_rates import diagram_figure
 from testbed.plotting.formatting import counted, number, quantity, rate, settings
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.gains import Comparison, compare, pairs
@@ -16,17 +19,11 @@ from testbed.results.rows import Row
 _MOST_GAINS = 100  # of one source
 _MOST_FINDINGS = 6
 _MOST_FIGURES = 4  # of one measure
-_MEASURES: dict[Measure, tuple[str, str, str]] = {
-    "ber": (
-        "ber",
-        "Bit error rate",
-        "After the last iteration, with 95 % intervals. A lost frame counts with half its bits wrong.",
-    ),
-    "fer": ("fer", "Frame error rate", "After the last iteration, with 95 % intervals. A lost frame is an error."),
+_MEASURES: dict[Measure, str] = {
+    "ber": "",  # It has the suggested caption.
+    "fer": "After the last iteration, with 95 % intervals. A lost frame is an error.",
     "throughput_bps": (
-        "throughput",
-        "Throughput",
-        "Payload bits of correct frames over the time on the air, with preamble, prefixes, pilots, code, CRC and gaps.",
+        "Payload bits of correct frames over the time on the air, with preamble, prefixes, pilots, code, CRC and gaps."
     ),
 }
 _HEADERS = ("Curve", "Point", "Measured Eb/N0 (dB)", "Frames", "Lost", "Frame errors", "Bit errors", "BER")
@@ -51,9 +48,11 @@ def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], 
         section.notes.append(f"{left:,} of {len(curves):,} curves are not drawn. rows.csv has them all.")
     section.notes += _caveats(curves)
     for count, group in enumerate(groups[:_MOST_FIGURES], 1):
-        for measure, (name, title, caption) in _MEASURES.items():
-            name += f"-{count}" * (count > 1)
-            section.charts.append(Chart(name, title, caption, curve_figure(group, measure), _numbers(group, measure)))
+        for measure, caption in _MEASURES.items():
+            name, diagram = measure.removesuffix("_bps") + f"-{count}" * (count > 1), diagram_of(group, measure)
+            figure = diagram_figure(diagram, COLUMN, "auto", diagram.notes.lines())
+            caption = caption or caption_of(diagram)
+            section.charts.append(Chart(name, TITLES[measure], caption, figure, _numbers(group, measure)))
     section.tables = [_gains_table(gains)] * bool(gains) + [_rows_table(sources, curves)]
     return section
 
@@ -86,8 +85,6 @@ def _caveats(curves: Sequence[Curve]) -> list[str]:
         )
     if any(curve.place(row) is None or not row["frames"] for curve in curves for row in curve.rows):
         notes.append("Points that found no frames and have no known place on the axis are in the table only.")
-    if any(row["detector"] == "bound" for curve in curves for row in curve.rows):
-        notes.append('"bound" is the matched-filter bound. It is told what was sent, so no receiver can do the same.')
     if any(curve.simulated for curve in curves):
         notes.append(
             "Simulated curves have the campaign's frame, receiver, channel and impairments. They know nothing of a "
@@ -102,7 +99,9 @@ def _numbers(curves: Sequence[Curve], measure: Measure) -> Iterator[Row]:
     for curve, row in _points(curves):
         names = ("point", "ebn0_db", "ebn0_measured_db", "frames", "frames_lost", *columns)
         names += ("snr_db", "snr_measured_db", "model", "warnings")
-        yield {"curve": curve.marked_label} | {name: row[name] for name in names}
+        yield (
+            {"curve": curve.marked_label} | {name: row[name] for name in names} | {"data_share": row.get("data_share")}
+        )
 
 
 def _gains_table(gains: Sequence[Comparison]) -> Table:

@@ -1,18 +1,17 @@
 """The last section: where a source came from. Also what a reader must know before trusting its numbers."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from captures import DamageError, list_decodings
+from captures import list_decodings
 from testbed.campaign import Campaign, points, to_dict
 from testbed.campaign.transmission import channel_profile
 from testbed.plotting.formatting import counted, printable, quantity, setting, spelt
+from testbed.plotting.names import code_label
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import Seen
 from testbed.reporting.page.blocks import Section, facts_table
-from testbed.results.rows import warnings_of
 
 _RADIOS = {
     "loopback": "Simulated. No radio was used: the samples were computed on the loopback",
@@ -24,6 +23,9 @@ _RADIOS = {
 def channel_statement(source: Source) -> str:
     """Whether the channel was simulated, emulated, applied at the transmitter or real."""
     campaign, kinds, store = source.captured, source.survey.kinds, source.store
+    if source.is_simulation and source.campaign:
+        fading = _fading(source.campaign)
+        return f"Simulated, with {f'fading ({fading})' if fading else 'no fading'}. No radio was used."
     if not kinds or campaign is None:
         imported = store is not None and not source.is_measured
         text = (
@@ -45,30 +47,14 @@ def channel_statement(source: Source) -> str:
     return text + " Noise was added offline to reach each Eb/N0." * added
 
 
-def warn_of_gaps(source: Source) -> None:
-    """Say so where the numbers carry a warning, or rest on less than the whole campaign."""
-    location, store, decoding = source.given.location, source.store, source.decoding
-    for text in warnings_of(source.results.rows):
-        source.warn(f"{source.tag}: {text}" if source.tag else text)
-    if damaged := source.survey.damaged:
-        source.warn(f"{location}: the records of {counted(damaged, 'capture')} are damaged. `otfs verify` lists them.")
-    if decoding and (skipped := decoding.metadata.get("damaged")):
-        source.warn(f"{location}: decoding {decoding.name} left out {counted(len(skipped), 'damaged capture')}.")
-    if (
-        decoding
-        and store
-        and (later := store.capture_count - decoding.metadata.get("captures", store.capture_count)) > 0
-    ):
-        source.warn(f"{location}: {counted(later, 'capture')} came after decoding {decoding.name}. Decode it again.")
-    outcomes = [event.get("outcome") for event in _events(source) if event.get("event") in ("start", "end")]
-    if source.is_measured and outcomes and outcomes[-1] != "finished":
-        source.warn(f"{location}: the campaign has not finished. `otfs run --resume` goes on with it.")
-
-
 def provenance_section(source: Source) -> Section:
     store, decoding, found = source.store, source.decoding, source.survey
     metadata = store.metadata if store else {}
-    facts = {"Channel": channel_statement(source), "Calibration": _calibration(source)}
+    facts = {
+        "Channel": channel_statement(source),
+    }
+    if not source.is_simulation:
+        facts["Calibration"] = _calibration(source)
     if store:
         facts["Store"] = f"{printable(store.location)}, begun {_when(store.created_utc)}"
         facts["Samples"] = f"{quantity(found.duration_s, 's', 3)} in {counted(found.captures, 'capture')}"
@@ -76,10 +62,12 @@ def provenance_section(source: Source) -> Section:
         swapped = ", with I and Q swapped" * bool(imported.get("swap_iq"))
         facts["Imported from"] = f"{spelt(imported.get('file'))} ({spelt(imported.get('format'))}){swapped}"
     if decoding:
-        facts["Decoding"] = f"{decoding.name} in {printable(source.given.location)}, made {_when(decoding.time_utc)}"
+        facts["Results" if source.is_simulation else "Decoding"] = (
+            f"{decoding.name} in {printable(source.given.location)}, made {_when(decoding.time_utc)}"
+        )
         if others := [name for name in list_decodings(source.given.location) if name != decoding.name]:
             facts["Other decodings there"] = printable(", ".join(others))
-    if ends := [event for event in _events(source) if "outcome" in event][-10:]:
+    if ends := [event for event in source.events if "outcome" in event][-10:]:
         facts["Runs"] = "; ".join(
             f"{spelt(end['outcome'])} {_when(end['time_utc'])}"
             + f" ({spelt(end.get('error'))})" * bool(end.get("error"))
@@ -87,9 +75,11 @@ def provenance_section(source: Source) -> Section:
         )
     campaign = source.campaign or source.captured
     if campaign and not campaign.frame.file:
-        facts["Code"] = "; ".join(dict.fromkeys(_code(point.campaign) for point in points(campaign)))
+        facts["Code"] = "; ".join(
+            dict.fromkeys(code_label(p.campaign.frame.code, p.campaign.frame.code_rate) for p in points(campaign))
+        )
     notes = (campaign.metadata if campaign else {}) | {
-        name: value for event in _events(source) for name, value in (event.get("notes") or {}).items()
+        name: value for event in source.events for name, value in (event.get("notes") or {}).items()
     }
     tables = {
         "Origin": facts,
@@ -103,12 +93,6 @@ def provenance_section(source: Source) -> Section:
     return section
 
 
-def _code(campaign: Campaign) -> str:
-    code, rate = campaign.frame.code, campaign.frame.code_rate
-    name = setting("frame.code", code) if code == "ldpc" else f"convolutional ({code})"
-    return "none" if code == "none" else f"{name} at rate {rate}"
-
-
 def _fading(campaign: Campaign) -> str:
     """The models and the largest Doppler shift, or nothing. A replayed file may be gone, and is only named."""
     every = [point.campaign for point in points(campaign)]
@@ -119,12 +103,6 @@ def _fading(campaign: Campaign) -> str:
         models = ", ".join(dict.fromkeys(own.channel.model for own, _ in fading))
         texts.append(f"{models}, Doppler up to {quantity(max(each.max_doppler_hz for _, each in fading), 'Hz', 3)}")
     return "; ".join(dict.fromkeys(texts))
-
-
-def _events(source: Source) -> list[dict[str, Any]]:
-    with suppress(DamageError):
-        return source.store.events() if source.store else []
-    return []
 
 
 def _calibration(source: Source) -> str:

@@ -48,6 +48,11 @@ def add_commands(section: Section, source: Source, folder: Path) -> None:
         section.files[name] = text
         return seen_from(folder.parent, folder / f"{source.prefix}{name}")
 
+    if source.is_simulation and source.campaign:
+        file = kept("campaign.toml", campaign_toml(source.campaign, None))
+        again = command("simulate", file, "--out", f"{source.prefix}simulated-again")
+        section.commands.append(Commands("Simulate again", [again]))
+        return
     options: list[str] = []
     binned: list[str] = []
     if source.has_packets or "against" in source.settings:

@@ -125,7 +125,7 @@ def test_termination_leaves_no_half_written_file(command, monkeypatch, tmp_path,
 
 
 def test_simulate_replaces_only_earlier_rows_unasked(command, tmp_path):
-    simulate = ("simulate", "--set", "frames=2", "--set", "channel.ebn0_db=8", "--workers", "1", "--out")
+    simulate = ("simulate", "--set", "frames=2", "--set", "channel.ebn0_db=8", "--no-report", "--out")
     (tmp_path / "mine.csv").write_text("mine")
     assert command(*simulate, "mine.csv")[0] == 2
     assert (tmp_path / "mine.csv").read_text() == "mine"

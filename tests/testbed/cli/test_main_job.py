@@ -10,6 +10,7 @@ CONTRACT |= {"frame_errors", "bits", "bit_errors", "ber", "ber_low", "ber_high"}
 
 def test_the_demonstration_runs_and_decodes_again(otfs, tmp_path):
     first = otfs("run", "--out", "demo.zarr", "--set", "frames=32", "--json").json
+    assert (tmp_path / first["pdf"]).read_bytes().startswith(b"%PDF")
     assert len(first["rows"]) == 4 * 3 * 3
     assert all(row.keys() >= CONTRACT for row in first["rows"])
     assert {row["detector"] for row in first["rows"]} == {"tf", "ep", "weighted"}
@@ -27,6 +28,9 @@ def test_simulate_writes_its_rows_and_a_figure(otfs, tmp_path):
     with (tmp_path / result["csv"]).open() as file:
         assert [int(row["bit_errors"]) for row in csv.DictReader(file)] == [row["bit_errors"] for row in result["rows"]]
     assert (tmp_path / result["figure"]).is_file()
+    assert (tmp_path / result["pdf"]).read_bytes().startswith(b"%PDF")
+    page = (tmp_path / result["report"]).read_text()
+    assert all(title in page for title in ("Throughput", "Constellation", "Channel in delay", "Simulate again"))
 
 
 def test_a_generated_file_is_imported_and_scored(otfs):

@@ -20,7 +20,7 @@ def test_uncoded_qpsk_has_the_textbook_error_rate_at_that_snr(model):
     for row in rows:
         assert row["snr_db"] == row["point"]["channel.snr_db"] == pytest.approx(row["ebn0_db"] + 3.0103)
         assert row["ber"] == pytest.approx(erfc(np.sqrt(10 ** (row["snr_db"] / 10) / 2)) / 2, rel=0.08)
-    assert curve_figure(curves_of(rows)).axes[0].get_xlabel() == "Measured SNR (dB)"
+    assert curve_figure(curves_of(rows)).axes[0].get_xlabel() == "SNR (dB)"
 
 
 @pytest.mark.parametrize("by", ["gain", "noise"])

@@ -12,9 +12,9 @@ from testbed.results.rows import Results
 from tests.testbed.reporting.made_up import line, ofdm, results, row
 
 
-def marks(figure, marker):
-    own = (each for each in figure.axes[0].lines if each.get_marker() == marker)
-    return [tuple(xy) for each in own for xy in each.get_xydata().tolist()]
+def marks(figure, kind):
+    own = (each for each in figure.axes[0].lines if each.get_gid().startswith(kind))
+    return [tuple(xy) for each in own for xy in each.get_xydata().tolist() if not math.isnan(xy[0])]
 
 
 def legend(figure):
@@ -27,7 +27,7 @@ def ticks(figure):
 
 def test_gain_is_the_distance_between_two_lines():
     (sentence,) = gain_sentences(results(line(5) + ofdm(8.5)))
-    assert sentence == "OTFS ep gains 3.5 dB over weighted OFDM at BER 1e-4 (95 % interval: 3.5 to 3.5 dB)."
+    assert sentence == "OTFS, EP, gains 3.5 dB over weighted OFDM at BER 1e-4 (95 % interval: 3.5 to 3.5 dB)."
 
 
 def test_a_worse_curve_is_said_to_lose():
@@ -60,7 +60,7 @@ def test_gains_pair_curves_of_the_same_setting_and_stay_few():
         point = {"channel.speed_kmh": float(speed)}
         rows += line(3, point=point) + ofdm(4 + speed / 2, point=point)
     sentences = gain_sentences(results(rows))
-    assert "speed 4 km/h, gains 3.0 dB" in sentences[4]
+    assert ", 4 km/h, gains 3.0 dB" in sentences[4]
     assert sentences[6:] == ["2 more gains are not shown."]
 
 
@@ -82,29 +82,29 @@ def test_the_horizontal_axis(sweep, key):
 def test_points_stand_at_the_measured_eb_n0_and_no_errors_is_a_bound():
     rows = [row({"channel.ebn0_db": x}, ber, ebn0_measured_db=x - 0.5) for x, ber in ((4, 1e-2), (6, 1e-3), (8, 0))]
     figure = curve_figure([Curve("mine", rows)])
-    assert marks(figure, "o") == [(3.5, 1e-2), (5.5, 1e-3)]
-    assert marks(figure, "v") == [(7.5, 1e-6)]
-    assert {(3.5, 5e-3), (3.5, 2e-2)} < set(marks(figure, "_"))
+    assert marks(figure, "curve") == [(3.5, 1e-2), (5.5, 1e-3)]
+    assert marks(figure, "bounds") == [(7.5, 1e-6)]
+    assert {(3.5, 5e-3), (3.5, 2e-2)} < set(marks(figure, "intervals"))
     assert legend(figure) == ["mine", "no errors: upper bound"]
 
 
 def test_no_noise_stands_apart_at_infinity():
     figure = curve_figure(curves_of([*line(5, levels=[2.0, 4.0]), row({"channel.ebn0_db": math.inf}, 1e-5)]))
     assert ticks(figure)[-1] == "∞"
-    assert marks(figure, "o")[-1] == (figure.axes[0].get_xticks()[-1], 1e-5)
-    assert [x for x, y in marks(figure, "") if not math.isnan(y)] == [2, 4]
+    assert marks(figure, "curve")[-1] == (figure.axes[0].get_xticks()[-1], 1e-5)
+    assert np.isnan(figure.axes[0].lines[0].get_xdata()[2])  # No line runs to it.
 
 
 def test_a_lost_point_is_drawn_as_set_unless_a_gain_moved_it():
     lost = {"frames_lost": 1000, "ebn0_measured_db": None}
-    assert marks(curve_figure(curves_of([*line(5), row({"channel.ebn0_db": -9}, 0.5, **lost)])), "x") == [(-9, 0.5)]
+    assert marks(curve_figure(curves_of([*line(5), row({"channel.ebn0_db": -9}, 0.5, **lost)])), "lost") == [(-9, 0.5)]
     figure = curve_figure(curves_of([row({"radio.tx_gain_db": 0}, 0.1), row({"radio.tx_gain_db": -60}, 0.5, **lost)]))
-    assert marks(figure, "x") == []
+    assert marks(figure, "lost") == []
     assert legend(figure)[-1] == "not drawn: 1 point with no frames"
 
 
 def test_added_noise_is_marked():
-    assert legend(curve_figure(curves_of(line(5, noise_added=True)))) == ["OTFS ep, noise added"]
+    assert legend(curve_figure(curves_of(line(5, noise_added=True)))) == ["OTFS, EP, noise added"]
 
 
 def test_long_values_that_begin_alike_stay_apart():
@@ -124,10 +124,10 @@ def test_text_is_not_read_as_mathematics_whatever_the_users_settings(tmp_path):
 
 
 def test_lines_differ_without_colour():
-    figure = curve_figure([Curve(str(number), line(number)) for number in range(14)])
-    handles = figure.legends[0].legend_handles[:12]
-    assert len({(each.get_marker(), str(each._unscaled_dash_pattern)) for each in handles}) == 12
-    assert legend(figure)[-1] == "not drawn: 2 more curves"
+    figure = curve_figure([Curve(str(number), line(number / 3)) for number in range(26)])
+    handles = figure.legends[0].legend_handles[:24]
+    assert len({(each.get_marker(), str(each._unscaled_dash_pattern)) for each in handles}) == 24
+    assert "not drawn: 2 more curves" in legend(figure)
 
 
 @pytest.mark.parametrize("rows", [[], [row({}, 0, frames=0, ber_low=0, ber_high=1) | {"ber": None}], line(5)])

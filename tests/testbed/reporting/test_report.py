@@ -97,7 +97,10 @@ def test_decodings_and_stores_overlay(store, tmp_path):
     testbed.run(TINY | {"sweep": {"channel.model": ["awgn", "epa"]}}, tmp_path / "models.zarr", workers=1)
     page = report([store, tmp_path / "models.zarr"], decodings=[first, "plain"])
     assert page.name == "bench-comparison.html"
-    assert {row["curve"] for row in table_of(page, "ber")} >= {f"OTFS ep, bench {first}", "OTFS mmse, bench plain"}
+    assert {row["curve"] for row in table_of(page, "ber")} >= {
+        f"OTFS, EP, 3 iterations, bench {first}",
+        "OTFS, one-tap MMSE, 3 iterations, bench plain",
+    }
     assert {row["point.channel.model"] for row in table_of(page, "ber-2")} == {"awgn", "epa"}
     assert "models.zarr has no decoding of those names" in text_of(page)
 
@@ -106,7 +109,7 @@ def test_simulation_follows_the_measured_eb_n0_of_a_gain_sweep(tmp_path):
     campaign = TINY | {"channel": {"model": "awgn", "ebn0_db": 4}, "sweep": {"radio.tx_gain_db": [-3, 0]}}
     testbed.run(campaign, tmp_path / "gains.zarr", workers=1)
     rows = table_of(report(tmp_path / "gains.zarr", simulated=True, workers=1), "ber")
-    levels = [float(row["ebn0_measured_db"]) for row in rows if row["curve"] == "OTFS ep, simulated"]
+    levels = [float(row["ebn0_measured_db"]) for row in rows if row["curve"] == "OTFS, EP, simulated"]
     assert levels == pytest.approx([1, 4], abs=0.7)
 
 

@@ -52,7 +52,7 @@ def test_the_figure_and_the_gain_carry_the_warning():
     figure = curve_figure(curves_of(results.rows))
     rendered(figure, "png")
     (legend,), (notes,) = figure.legends, figure.texts
-    assert [text.get_text() for text in legend.texts] == ["OTFS ep", "OFDM weighted [1]", "point with a warning"]
+    assert [text.get_text() for text in legend.texts] == ["OTFS, EP", "OFDM, one-tap [1]", "point with a warning"]
     assert '"cells"' in notes.get_text()
     assert "Warning [1]: Set frame.tx_window." in notes.get_text()
     assert not notes.get_window_extent().overlaps(legend.get_window_extent())
