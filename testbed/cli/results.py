@@ -73,7 +73,7 @@ def show(results: "Results", files: Mapping[str, Path], as_json: bool) -> None:
 def _show_rows(rows: Sequence[Mapping[str, Any]]) -> None:
     """Each curve's first and last iteration; the JSON has them all."""
     level, title = ("snr", "SNR") if {"channel.snr_db", "snr_db"} & rows[0]["point"].keys() else ("ebn0", "Eb/N0")
-    keys = [key for key in rows[0]["point"] if key != f"channel.{level}_db"]
+    keys = [key for key in rows[0]["point"] if key != f"channel.{level}_db" or rows[0]["ebn0_db"] is None]
     lost, warned = (any(row[name] for row in rows) for name in ("frames_lost", "warnings"))
     following = [*(row["iteration"] for row in rows[1:]), 1]
     lines = [

@@ -81,7 +81,7 @@ def _caveats(curves: Sequence[Curve]) -> list[str]:
     unmeasured = [(c, row) for c in curves if c.against_ebn0 for row in c.rows if row["ebn0_measured_db"] is None]
     if any(row["frames"] and curve.place(row) is not None for curve, row in unmeasured):
         notes.append(
-            "A point at which every frame was lost has no measured Eb/N0, and is drawn at the one that was set."
+            "A point at which every frame was lost has no measured Eb/N0. It is drawn as it was set, or at its bin."
         )
     if any(curve.place(row) is None or not row["frames"] for curve in curves for row in curve.rows):
         notes.append("Points that found no frames and have no known place on the axis are in the table only.")

@@ -15,6 +15,7 @@ from testbed.campaign.plan import conditions
 from testbed.campaign.timetable import Timetable
 from testbed.measure import clock, following, session
 from testbed.measure.preflight import checked_plan
+from testbed.measure.stepping import Stepper
 from testbed.radios.loopback import Loopback
 from testbed.transceiver.station import Station
 from tests.campaigns import SMALL, last
@@ -153,6 +154,20 @@ def test_a_capture_that_runs_into_the_guard_never_counts(record):
 def test_a_transmitter_with_another_sweep_is_named(record):
     with pytest.raises(testbed.InputError, match="same dwell_s, order and sweep"):
         record(Road({"radio.tx_gain_db": [0, -6]}), GAINS)
+
+
+def test_the_transmitter_changes_at_each_boundary_and_says_when_it_was_late(monkeypatch, caplog):
+    road, sent = Road(GAINS), []
+    monkeypatch.setattr(clock, "now_s", lambda: road.now_s)
+    monkeypatch.setattr(road, "transmit", lambda burst: sent.append((road._settings.tx_gain_db, burst)))
+    stepper = Stepper(road, road.timetable, None)
+    for now_s, left_s, steps in (4.9, 0.1, 1), (5.2, 4.8, 2), (10, 5, 3), (19, 1, 4):
+        assert not caplog.text
+        road.now_s = BEGAN_S + now_s  # A multiple of three steps.
+        assert (stepper.keep_up(), len(sent)) == (pytest.approx(left_s, abs=1e-3), steps)
+    assert [gain_db for gain_db, _ in sent] == [0, -6, -12, 0]
+    assert not np.array_equal(sent[0][1], sent[3][1])
+    assert "only after 4.00 s" in caplog.text
 
 
 def test_a_swept_level_keeps_its_steps_below_the_given_gain(record, caplog):
