@@ -1,7 +1,6 @@
 """A profile's corrections, on samples at the radio's rate."""
 
 import numpy as np
-import scipy.signal
 
 from calibration.profile import Profile
 from dsp.arrays import Complex
@@ -28,4 +27,6 @@ def correct(samples: Complex, profile: Profile) -> Complex:
     samples = without_image(samples, fixes.rx_image, fixes.rx_dc)
     if fixes.equaliser == (1,) or not len(samples):
         return samples
-    return scipy.signal.oaconvolve(samples, np.array(fixes.equaliser, np.complex64), mode="same")
+    from scipy.signal import oaconvolve  # It is slow to load, and most commands never come here.
+
+    return oaconvolve(samples, np.array(fixes.equaliser, np.complex64), mode="same")

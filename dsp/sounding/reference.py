@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 
 from dsp.arrays import Complex, Real, power
 
@@ -73,11 +72,13 @@ class Reference:
 
     def _merit(self, start: int, stop: int) -> float:
         """High for a part that is strong, has many independent samples, and looks like no other part."""
+        from scipy.signal import correlate  # It is slow to load, and most commands never come here.
+
         part, first = self.centred[start:stop], max(start - 2**15, 0)
         around = np.pad(self.centred[first : stop + 2**15], len(part) // 2)
         energies = running_energy(around, len(part))
         energy = float(energies[own := start - first + len(part) // 2])
-        likeness = power(scipy.signal.correlate(around, part, "valid", "fft"))
+        likeness = power(correlate(around, part, "valid", "fft"))
         likeness = likeness / (energy * np.maximum(energies, 1e-3 * energy) + 1e-30)
         typical = float(np.mean(likeness)) + 1 / len(part)
         lobe = 1 + int(np.argmax(np.append(likeness[own:], 0) < 0.2))

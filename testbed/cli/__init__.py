@@ -5,6 +5,8 @@
 keeps `otfs --help` quick.
 """
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +15,10 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: with 0 when done, 2 for bad input and 1 for any other failure."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' many objects for cycles would take a third of a short command.
+        gc.set_threshold(*gc.get_threshold()[:2], 100)
+        atexit.register(gc.freeze)
     try:  # The imports are in here, since Ctrl-C may come while they load.
         from testbed.cli.stopping import stopping_tidily
 

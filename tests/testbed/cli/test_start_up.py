@@ -69,3 +69,9 @@ def test_compiling_is_announced_once(init):
 
     status, errors = init(work)
     assert (status, errors.count("Compiling"), "Warning" in errors, "chatter" in errors) == (0, 1, False, False)
+
+
+def test_a_run_does_not_load_the_slowest_parts_of_scipy():
+    script = "import sys, testbed.measure.running, testbed.reporting; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert loaded & {"scipy.fft", "scipy.signal", "scipy.stats"} == {"scipy.fft"}
