@@ -1,6 +1,9 @@
 # Shared by the scripts beside it, which source it. It leaves the shell in the top of the clone.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
+# pip is told not to compile every module that it installs. Python then keeps the bytecode of the few that are used.
+unset PYTHONDONTWRITEBYTECODE
+pip_install=(-m pip install --quiet --disable-pip-version-check --no-compile)
 
 # environment FOLDER PIP_ARGUMENT...: make a virtual environment, unless it is up to date, and put it first on PATH.
 environment() {
@@ -12,7 +15,7 @@ environment() {
         local python
         python=$(find_python)
         "$python" -m venv --clear "$folder" || fail "Python cannot make a virtual environment. On Debian: apt install python3-venv"
-        "$folder/bin/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt "$@" >&2
+        "$folder/bin/python" "${pip_install[@]}" -c constraints.txt "$@" >&2
         echo "$wanted" >"$folder/installed"
     fi
     PATH="$PWD/$folder/bin:$PATH"

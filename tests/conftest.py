@@ -1,5 +1,6 @@
 """What all tests share: the recordings, the command line and the rule on networks."""
 
+import gc
 import json
 import os
 import socket
@@ -21,6 +22,10 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="a skipped test fails")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # The modules stay to the end, so no search for cycles need walk them.
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("isolated") and [name for _, name in socket.if_nameindex()] != ["lo"]:
         pytest.skip("needs a network namespace with only lo, which scripts/test makes where the system allows it")
@@ -39,6 +44,26 @@ def recordings():
     if not os.environ.get("OTFS_RECORDINGS"):
         pytest.skip("OTFS_RECORDINGS does not name a folder of real recordings")
     return Path(os.environ["OTFS_RECORDINGS"])
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """A report's figures are built but not turned into files' bytes, which is most of its time."""
+    monkeypatch.setattr("testbed.reporting.page.rendering.rendered", lambda figure, kind: b"")
+
+
+@pytest.fixture
+def unsaved(monkeypatch):
+    """A report's figures are drawn once, so that they can still fail to, but not saved as PNG and PDF."""
+    from testbed.plotting.canvas import paper_style
+
+    @paper_style()
+    def drawn(figure, kind):
+        if kind == "png":
+            figure.draw_without_rendering()
+        return b""
+
+    monkeypatch.setattr("testbed.reporting.page.rendering.rendered", drawn)
 
 
 @pytest.fixture

@@ -43,7 +43,7 @@ def test_it_decodes_again(kept, csi):
         assert new["ebn0_db"] < 25 or new["bit_errors"] == 0
 
 
-def test_it_resumes_and_reports(kept):
+def test_it_resumes_and_reports(kept, unsaved):
     assert len(testbed.run(None, kept, resume=True).rows) == 12
     assert f"Format {Store.open(kept).format}, kept for the tests." in testbed.report(kept).read_text()
 

@@ -5,7 +5,7 @@ from testbed import workers
 
 
 def test_on_windows_a_worker_waits_on_its_parents_handle(monkeypatch):
-    """There getppid never changes. mypy checks these calls against the real module's signatures."""
+    """There getppid never changes. mypy checks the names and types against the real module's."""
     waits = []
     winapi = types.SimpleNamespace(
         SYNCHRONIZE="synchronize",

@@ -30,7 +30,7 @@ def bandwidths(campaign):
         ({SPACING: 15e3, "channel.ebn0_db": [3, 4]}, [960e3] * 2),
     ],
 )
-def test_the_bandwidth_follows_through_a_store_a_template_and_a_report(keys, expected, tmp_path):
+def test_the_bandwidth_follows_through_a_store_a_template_and_a_report(keys, expected, tmp_path, undrawn):
     campaign = load_campaign(None, keys)
     write_template(tmp_path / "campaign.toml", keys)
     assert bandwidths(campaign) == expected

@@ -141,7 +141,7 @@ def test_simulate_gives_its_rows_where_it_cannot_write(command, tmp_path):
     assert "not written" in errors
 
 
-def test_a_damaged_store_is_resumed_as_its_error_advises(command, tmp_path):
+def test_a_damaged_store_is_resumed_as_its_error_advises(command, tmp_path, unsaved):
     keys = ("--set", "frames=4", "--set", "frame.burst_frames=2", "--set", "channel.ebn0_db=8")
     command("run", "--out", "a.zarr", "--no-decode", *keys)
     (tmp_path / "a.zarr/captures/000000/iq/c.0.0").unlink()

@@ -141,7 +141,7 @@ def test_the_real_recordings_give_the_manifest_s_frames(recordings, tmp_path):
         assert [one["start"] for one in found] == pytest.approx([frame["start"] for frame in each["frames"]], abs=2)
 
 
-def test_a_long_recording_at_another_rate_and_centre(tmp_path):
+def test_a_long_recording_at_another_rate_and_centre(tmp_path, unsaved):
     rng, short = np.random.default_rng(1), WAVEFORM[:300]
     samples, begins = noise(rng, 2_600_000, 1.5 * 37**2 / 100), [900, 1_299_999, 2_500_002]
     for begin in begins:

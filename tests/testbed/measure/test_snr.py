@@ -24,7 +24,7 @@ def test_uncoded_qpsk_has_the_textbook_error_rate_at_that_snr(model):
 
 
 @pytest.mark.parametrize("by", ["gain", "noise"])
-def test_a_store_measures_the_snr_that_was_set(tmp_path, by):
+def test_a_store_measures_the_snr_that_was_set(tmp_path, by, unsaved):
     keys = AWGN | {"frame.modulation": "16qam", "channel.ebn0_by": by, "channel.snr_db": [9, 14]}
     for row in testbed.run(None, tmp_path / "s", keys).rows:
         assert row["snr_measured_db"] == pytest.approx(row["point"]["channel.snr_db"], abs=0.2)

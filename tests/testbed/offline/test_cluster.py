@@ -16,7 +16,7 @@ from tests.campaigns import counts
 pytestmark = pytest.mark.isolated
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "plugins"
-KEYS = {"frames": 256, "frame.burst_frames": 8, "channel.ebn0_db": 6, "impairments.adc_bits": 12}
+KEYS = {"frames": 128, "frame.burst_frames": 8, "channel.ebn0_db": 6, "impairments.adc_bits": 12}
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +39,8 @@ def bucket(original, monkeypatch):
     files, root = s3fs.S3FileSystem(), Path(original.location)
     name = f"lab-{uuid.uuid4().hex}"  # Every moto server in one process has the same buckets.
     files.mkdir(name)
-    files.pipe(
-        {f"{name}/night/{file.relative_to(root)}": file.read_bytes() for file in root.rglob("*") if file.is_file()}
-    )
+    stored = [file for file in root.rglob("*") if file.is_file() and original.decoding not in file.parts]
+    files.pipe({f"{name}/night/{file.relative_to(root)}": file.read_bytes() for file in stored})
     yield f"s3://{name}/night"
     s3fs.S3FileSystem.clear_instance_cache()
     server.stop()
@@ -52,7 +51,7 @@ def cluster(bucket, tmp_path, monkeypatch):
     """The scheduler's address, its process and those of the workers, which inherit the bucket's address."""
     from distributed import Client
 
-    monkeypatch.setattr(frames, "_BATCH_SAMPLES", 100_000)
+    monkeypatch.setattr(frames, "_BATCH_SAMPLES", 50_000)  # One capture, so there are 16 tasks.
     with ExitStack() as stack:
 
         def start(kind, *arguments):

@@ -38,7 +38,7 @@ def made(folder, key, **more):
 
 
 @pytest.mark.parametrize("key", PLUGINS)
-def test_no_command_runs_a_stores_plugin(examples, key, caplog):
+def test_no_command_runs_a_stores_plugin(examples, key, caplog, unsaved):
     results, source, naming = made(examples, key)
     store = examples / "store"
     (record,) = Store.open(store).metadata["plugins"]

@@ -15,9 +15,3 @@ def measured(tmp_path_factory):
     """A small campaign's store and results. Tests copy the store before they change it."""
     store = tmp_path_factory.mktemp("measured") / "bench.zarr"
     return store, testbed.run(CAMPAIGN, store, workers=1)
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Figures are built but not turned into files' bytes, which is most of a report's time."""
-    monkeypatch.setattr("testbed.reporting.page.rendering.rendered", lambda figure, kind: b"")

@@ -63,7 +63,7 @@ def test_one_fault_at_many_points_is_one_warning():
     assert (first.startswith("Lasts 1e+03 us. "), second) == (True, "Other.")
 
 
-def test_rows_that_were_stored_without_warnings_get_their_campaign_s(tmp_path):
+def test_rows_that_were_stored_without_warnings_get_their_campaign_s(tmp_path, undrawn):
     campaign = testbed.load_campaign(None, QUICK | {"frame.tx_window": "hann", "channel.ebn0_db": [3, 9]})
     rows = testbed.simulate(campaign).rows
     old = [{key: row[key] for key in list(row)[: list(row).index("snr_db")]} for row in rows]
