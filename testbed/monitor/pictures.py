@@ -7,13 +7,12 @@ import scipy.fft
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat
-from testbed.offline.delay_doppler import scattering, without_holes
+from testbed.offline import delay_doppler as shared
+from testbed.offline.delay_doppler import RANGE_DB, first_path
 
 _BINS = 512
 _MOST_SYMBOLS = 1500
-_DELAYS, _DOPPLERS = 81, 41
-_RANGE_DB = 25
-_FIRST_PATH_DB = 15  # below the strongest path; the window's sidelobes are 10 dB lower still
+_PLACES = (97, 41)
 
 
 def spectrum(samples: Complex) -> list[float]:
@@ -40,23 +39,12 @@ def delay_doppler(
 
     The receiver's bounds are in samples, and in cycles a sample.
     """
-    spec, carriers = form.spec, np.arange(form.carriers.min(), form.carriers.max() + 1)
-    channel = without_holes(np.nan_to_num(channel), form.carriers, carriers)
-    axes = form.symbol_times, carriers / spec.subcarriers
-    resolution = 1 / (spec.symbols * spec.symbol_samples)
-    widest = min(max(3 * resolution, 1.5 * max_doppler), 0.5 / spec.symbol_samples)
-    dopplers = np.linspace(-widest, widest, _DOPPLERS)
-    # The receiver's zero delay lies amid the paths, and a delay is known only modulo a symbol.
-    reach = min(max(max_delay, spec.prefix) + 4, 0.5 * spec.subcarriers)
-    searched = np.linspace(-reach, reach, 4 * _DELAYS + 1)
-    first = searched[first_path(scattering(channel, *axes, searched, dopplers).max(axis=1))]
-    delays = np.linspace(-0.25, 1, _DELAYS) * reach
-    spread = scattering(channel, *axes, first + delays, dopplers)
+    found = shared.delay_doppler(channel, form, _PLACES, max_delay, 1.5 * max_doppler)
     return {
-        "delay_s": (delays[[0, -1]] / rate_hz).tolist(),
-        "doppler_hz": [-widest * rate_hz, widest * rate_hz],
-        "range_db": _RANGE_DB,
-        "power_db": _decibels(spread / max(float(spread.max()), 1e-30), -_RANGE_DB),
+        "delay_s": (found.delays[[0, -1]] / rate_hz).tolist(),
+        "doppler_hz": (found.dopplers[[0, -1]] * rate_hz).tolist(),
+        "range_db": RANGE_DB,
+        "power_db": _decibels(found.powers, -RANGE_DB),
     }
 
 
@@ -64,15 +52,9 @@ def delay_profile(powers: Real, delays_s: Real) -> dict[str, Any]:
     """The same against delay alone."""
     return {
         "delay_s": (delays_s[[0, -1]] - delays_s[first_path(powers)]).tolist(),
-        "range_db": 2 * _RANGE_DB,
-        "power_db": _decibels(powers / max(float(powers.max()), 1e-30), -2 * _RANGE_DB),
+        "range_db": 2 * RANGE_DB,
+        "power_db": _decibels(powers / max(float(powers.max()), 1e-30), -2 * RANGE_DB),
     }
-
-
-def first_path(profile: Real) -> int:
-    """The place of the earliest peak that is not far below the highest."""
-    falls_next = np.append(profile[1:] <= profile[:-1], True)
-    return int(np.argmax(falls_next & (profile >= profile.max() * 10 ** (-_FIRST_PATH_DB / 10))))
 
 
 def _decibels(powers: Real, floor_db: float = -200) -> list[Any]:

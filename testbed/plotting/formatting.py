@@ -39,7 +39,7 @@ def prefixed(value: float, unit: str) -> tuple[float, str]:
 
 def quantity(value: float, unit: str, digits: int = 7) -> str:
     divisor, unit = prefixed(value, unit)
-    return f"{value / divisor:.{digits}g} {unit}".strip()
+    return f"{float(f'{value / divisor:.{digits}g}'):.{max(digits, 3)}g} {unit}".strip()
 
 
 def setting(key: str, value: Any) -> str:

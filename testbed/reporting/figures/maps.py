@@ -23,6 +23,7 @@ class Map:
     y: Quantity
     z: Quantity
     limits: tuple[float, float]
+    colours: str = "viridis"
 
 
 def decibels(powers: Real) -> Real:
@@ -45,6 +46,7 @@ def map_chart(name: str, title: str, caption: str, plane: Map) -> Chart:
     low, high = plane.limits
     extent = (*_edges(x), *_edges(y))
     image = axes.imshow(z.T, origin="lower", aspect="auto", interpolation="none", extent=extent, vmin=low, vmax=high)
+    image.set_cmap(plane.colours)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(False)
     axes.locator_params(steps=[1, 2, 5, 10], nbins=7)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import power
 from dsp.catalogue import DETECTORS
-from testbed.offline.delay_doppler import scattering, without_holes
+from testbed.offline.delay_doppler import RANGE_DB, delay_doppler, without_holes
 from testbed.plotting.canvas import COLOURS, panels, paper_style
 from testbed.plotting.formatting import counted, quantity
 from testbed.plotting.names import waveform_label
@@ -13,6 +13,7 @@ from testbed.reporting.figures.maps import Map, decibels, map_chart
 from testbed.reporting.inputs.example import Example
 
 _MOST_SYMBOLS = 3000
+_PLACES = (193, 161)  # of the delay-Doppler map
 _MOST_CELLS = 128  # along either axis of a map
 
 
@@ -62,19 +63,22 @@ def channel_charts(example: Example) -> list[Chart]:
         (max(min(float(gains_db.min()), -3), -25), max(float(gains_db.max()), 3)),
     )
 
-    # Delays reach past the prefix; Doppler shifts to three times the estimator's limit or the frame's resolution.
-    delays_s = np.linspace(-1, 1, 97) * (form.spec.prefix + 4) / rate_hz * (1 if known else 0.75)
-    delays_s += known * form.spec.prefix / 2 / rate_hz
-    resolution_hz = rate_hz / (form.spec.symbols * form.spec.symbol_samples)
-    widest_hz = max(resolution_hz, campaign.receiver.max_doppler_hz or 0.01 * rate_hz / form.spec.subcarriers)
-    dopplers_hz = np.linspace(-1, 1, 49) * min(3 * widest_hz, rate_hz / form.spec.symbol_samples / 2)
-    spread = scattering(channel, times_s, frequencies_hz, delays_s, dopplers_hz)
+    found = delay_doppler(example.frames.channel, form, _PLACES).around_paths()
     spreading = Map(
-        ("Delay", "delay_us", delays_s * 1e6),
-        ("Doppler shift", "doppler_hz", dopplers_hz),
-        ("Power", "power_db", decibels(spread / max(float(spread.max()), 1e-30))),
-        (-25, 0),
+        ("Delay after the first path", "delay_us", found.delays / rate_hz * 1e6),
+        ("Doppler shift", "doppler_hz", found.dopplers * rate_hz),
+        ("Relative power", "power_db", decibels(found.powers)),
+        (-RANGE_DB, 0),
+        "Blues",  # light where there is nothing, as paper is
     )
+    bin_hz = rate_hz / (form.spec.symbols * form.spec.symbol_samples)
+    bins = f"{quantity(1 / np.ptp(frequencies_hz), 's', 2)} by {quantity(bin_hz, 'Hz', 2)}"
+    method = f"A Fourier transform spreads each path over a bin of {bins}."
+    if found.adaptive:
+        method = (
+            f"An adaptive filter (IAA) separates paths within a Fourier bin of {bins}, as far as the noise allows. "
+            "Even one steady path is drawn as a small ellipse."
+        )
     whose = "The true channel" if known else "The receiver's last estimate"
     return [
         map_chart(
@@ -86,9 +90,8 @@ def channel_charts(example: Example) -> list[Chart]:
         map_chart(
             "channel-delay-doppler",
             "Channel in delay and Doppler",
-            f"The mean over {counted(len(channel), 'frame')} of that capture, relative to its peak. A frame resolves "
-            f"only about {quantity(resolution_hz, 'Hz', 2)} and {1e6 / np.ptp(frequencies_hz):.2g} µs, so even one "
-            "steady path is that wide." + " Delays count from the receiver's timing, amid the paths." * (not known),
+            f"{whose}, as the mean over {counted(found.frames, 'frame')} of that capture. {method}"
+            + " Doppler shifts count from the carrier that the receiver found." * (not known),
             spreading,
         ),
     ]

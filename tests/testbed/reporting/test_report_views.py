@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 import testbed
 from captures import DecodingWriter, Store, StoreWriter
 from testbed import load_campaign, report
 from testbed.campaign import to_dict
-from testbed.campaign.transmission import burst_for
+from testbed.campaign.transmission import burst_for, format_for
+from testbed.offline.delay_doppler import delay_doppler
 from testbed.reporting.figures import spectra
 from testbed.reporting.inputs.sources import open_sources
 from testbed.reporting.page.provenance import channel_statement
@@ -22,17 +24,49 @@ def imported(folder, samples, **options):
     return folder / "taken.zarr"
 
 
-def test_a_path_shows_at_its_own_delay_and_doppler(tmp_path):
+def test_a_lone_path_shows_at_zero_delay_and_its_own_doppler(tmp_path):
     path = {"delay_s": 1e-6, "doppler_hz": -1300, "k_factor_db": "inf"}
     campaign = {"frames": 2, "channel": {"paths": [path], "ebn0_db": 40}, "receiver": {"csi": "perfect"}}
     testbed.run(campaign, tmp_path / "path.zarr", workers=1)
     page = report(tmp_path / "path.zarr")
     peak = max(table_of(page, "channel-delay-doppler"), key=lambda row: float(row["power_db"]))
-    assert float(peak["delay_us"]) == pytest.approx(1, abs=0.03)
+    assert float(peak["delay_us"]) == pytest.approx(0, abs=0.03)
     assert float(peak["doppler_hz"]) == pytest.approx(-1300, abs=220)
     assert column_of(page, "channel-time-frequency", "gain_db") == pytest.approx(0, abs=0.3)
     assert np.ptp(column_of(page, "channel-time-frequency", "time_us")) == pytest.approx(35 * 8)
     assert abs(column_of(page, "constellation", "in_phase")) == pytest.approx(0.5**0.5, abs=0.1)
+
+
+def test_two_paths_within_one_fourier_bin_are_told_apart(tmp_path):
+    # A bin of the default frame is 0.12 us by 3.5 kHz. The first path is not the strongest.
+    paths = [(0.3, 900, -4), (0.38, -700, 0), (1.4, -1000, -9)]
+    tables = [{"delay_s": us / 1e6, "doppler_hz": hz, "power_db": db} for us, hz, db in paths]
+    testbed.run({"frames": 32, "channel": {"paths": tables, "ebn0_db": 25}}, tmp_path / "paths.zarr", workers=1)
+    page = report(tmp_path / "paths.zarr")
+    delays, dopplers, powers = (
+        column_of(page, "channel-delay-doppler", n) for n in ("delay_us", "doppler_hz", "power_db")
+    )
+    grid = powers.reshape(len(set(delays)), -1)
+    peaks = ((grid == maximum_filter(grid, 5)) & (grid > -20)).ravel()
+    assert delays[peaks] == pytest.approx([0, 0.08, 1.1], abs=0.02)
+    assert dopplers[peaks] - dopplers[peaks][0] == pytest.approx([0, -1600, -1900], abs=250)
+
+
+@pytest.mark.parametrize(("symbols", "subcarriers", "reach"), [(8, 32, 0.2), (36, 64, 0.1), (64, 256, 0.3)])
+def test_paths_are_found_on_any_frame(symbols, subcarriers, reach):
+    form = format_for(load_campaign({"frame": {"symbols": symbols, "subcarriers": subcarriers, "prefix": 8}}))
+    rng, step = np.random.default_rng(symbols), 1 / form.spec.symbol_samples
+    delays, dopplers = rng.uniform(-9, 9) + np.array([0, reach * subcarriers]), np.array([reach, -reach / 2]) * step
+    turns = dopplers[:, None, None] * form.symbol_times[:, None] - delays[:, None, None] * form.frequencies
+    gains = np.exp(2j * np.pi * rng.random((8, 2))) * [0.5, 1]
+    found = delay_doppler(np.tensordot(gains, np.exp(2j * np.pi * turns), 1), form, (97, 41))
+    row, column = np.unravel_index(found.powers.argmax(), found.powers.shape)
+    assert found.adaptive == (symbols < 64)
+    assert found.delays[row] == pytest.approx(reach * subcarriers, abs=0.4)
+    assert found.dopplers[column] == pytest.approx(dopplers[1], abs=0.3 * step / symbols)
+    assert np.isfinite(
+        delay_doppler(np.zeros((1, *turns.shape[1:]), complex), form, (9, 9)).around_paths().powers
+    ).all()
 
 
 def test_peak_ratios_follow_those_of_gaussian_samples():
