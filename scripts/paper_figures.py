@@ -90,9 +90,9 @@ def draw(curves: Mapping[Name, Simulated], folder: Path) -> None:
     figures = {
         "figure-1-tf": by_speed("tf posterior"),
         "figure-2-dd": by_speed("dd"),
-        "figure-3-otfs-ofdm": {f"OFDM {name}": (200, name, 1) for name in ("unweighted", "weighted")}
-        | {f"OTFS tf, iteration {step}": (200, "tf posterior", step) for step in (1, 2, 3, 6)}
-        | {"OTFS ep, iteration 3": (200, "ep", 3), "OTFS bound": (200, "bound", 1)},
+        "figure-3-otfs-ofdm": {f"OFDM, {name} LLRs": (200, name, 1) for name in ("unweighted", "weighted")}
+        | {f"OTFS, TF-PIC, iteration {step}": (200, "tf posterior", step) for step in (1, 2, 3, 6)}
+        | {"OTFS, EP, iteration 3": (200, "ep", 3), "OTFS, matched-filter bound": (200, "bound", 1)},
     }
     for stem, chosen in figures.items():
         figure = curve_figure([Curve(label, well_measured(curves[name].rows)) for label, name in chosen.items()])

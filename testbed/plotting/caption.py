@@ -23,6 +23,7 @@ _MODELS = {
     "samples": "sample by sample",
 }
 _KINDS = {
+    "simulation": "Simulated",
     "loopback": "Simulated sample by sample on the loopback",
     "emulated": "Measured through emulated radios",
     "real": "Measured through real radios",
@@ -43,7 +44,7 @@ def caption_of(diagram: Diagram) -> str:
     curves = diagram.curves
     origins = dict.fromkeys(curve.origin for curve in curves)
     own = [[curve for curve in curves if curve.origin is origin] for origin in origins]
-    names = [(each[0].words and each[0].words.source) or "simulated" * each[0].simulated or "measured" for each in own]
+    names = [_whose(each[0]) for each in own]
     sentences = [_subject(diagram)]
     for topic in zip(*map(_Source.sentences, map(_Source, origins, own)), strict=True):
         said = {
@@ -56,6 +57,10 @@ def caption_of(diagram: Diagram) -> str:
     sentences += _reading(diagram)
     warnings = distinct(text for curve in curves for text in curve.warnings)
     return printable(" ".join([*(f"{each}." for each in sentences), *(f"Warning: {text}" for text in warnings)]), 6000)
+
+
+def _whose(curve: Curve) -> str:
+    return "simulated" if curve.simulated else (curve.words and curve.words.source) or curve.origin.name
 
 
 def _said_of(text: str, whose: Sequence[str]) -> str:

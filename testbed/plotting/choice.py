@@ -43,6 +43,13 @@ def chosen_curves(sources: Sequence[Rows], x: str | None, picks: Sequence[str]) 
         raise InputError(
             f"--x is {printable(x, 80)!r}, which is not swept. Give one of {', '.join([*swept, 'ebn0', 'snr'])}."
         )
+    for rows, (_, origin) in zip(shown, sources, strict=True):
+        if (
+            level == "snr"
+            and rows
+            and all(row.get("snr_db") is None and row["ebn0_measured_db"] is not None for row in rows)
+        ):
+            raise InputError(f"{origin.name or 'One source'} holds no SNR. Draw it with --x ebn0.")
     curves: dict[tuple[int, str], Curve] = {}
     for found in picked:
         together = []
@@ -66,7 +73,7 @@ def told_apart(curves: Sequence[Curve]) -> list[Curve]:
     tags: dict[Origin, str] = {}
     for kind in {origin.kind for origin in origins}:
         alike = [origin for origin in origins if origin.kind == kind]
-        word = _KINDS.get(kind, "") if len(alike) < len(origins) else ""
+        word = _KINDS.get(kind, alike[0].name * (len(alike) == 1)) if len(alike) < len(origins) else ""
         tags |= {each: ", ".join(filter(None, (tag, word))) for each, tag in zip(alike, _tags(alike), strict=True)}
     told = []
     for curve in curves:

@@ -144,17 +144,16 @@ def _traces(
         found: dict[str, list[tuple[float, float]]] = {"curve": [_GAP]}
         if measure != "throughput_bps" and not y:
             # A row of bounds would read as a floor. As the signal grows, the first one says it all.
-            y, is_hidden = row[f"{measure}_high"], not bounds or (bounded and joins and curve.against_ebn0)
-            found["bounds"], bounded = [(x, y)] * (not is_hidden), axis.shows(x)
+            is_hidden = not bounds or (bounded and joins and curve.against_ebn0)
+            found["bounds"], bounded = [(x, row[f"{measure}_high"])] * (not is_hidden), axis.shows(x)
         else:
-            bounded = False
+            bounded, found["warned"] = False, [(x, y)] * bool(row.get("warnings"))
             if row["frames_lost"] == row["frames"]:
                 found["lost"] = [(x, y)]
             else:
                 found["curve"] = [(x, y)] if joins else [_GAP, (x, y), _GAP]
             if measure != "throughput_bps":
                 found["intervals"] = [(x, max(row[f"{measure}_low"], 1e-30)), (x, row[f"{measure}_high"]), _GAP]
-        found["warned"] = [(x, y)] * bool(row.get("warnings") and found.get("bounds", True))
         for name, own in found.items():
             places.setdefault(name, []).extend(own)
     yield replace(entry, places=places.get("curve", ()))

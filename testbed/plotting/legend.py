@@ -51,17 +51,11 @@ def with_legend(diagram: Diagram, kind: str, style: Style) -> tuple[Diagram, Leg
     """The diagram may gain a decade at its bottom, if that makes room for the legend."""
     if not (groups := legend_entries(diagram, kind)):
         return diagram, None
-    longest = round(style.width_in * 15.5 / style.scale)
-    groups = [[replace(each, label=_wrapped(each.label, longest)) for each in group] for group in groups]
-    entries = [each for group in groups for each in group]
-    single = _arranged([entries], style)
-    if len(groups) > 1:
-        wider = [_arranged(groups, style)]
-    else:
-        heights = (math.ceil(len(entries) / columns) for columns in (2, 3))
-        wider = [_arranged([entries[at : at + n] for at in range(0, len(entries), n)], style) for n in heights]
+    single, *wider = inside = _arrangements(groups, style)
+    if kind == "auto" and any(entry.look.thin for entry in diagram.entries) and _key(diagram):
+        inside = [*inside, *_arrangements(legend_entries(diagram, "key"), style)]
     deeper = replace(diagram, y_limits=(diagram.y_limits[0] / 10, diagram.y_limits[1]))
-    for own, legend, corner in itertools.product([diagram, *[deeper] * diagram.may_deepen], (single, *wider), CORNERS):
+    for own, legend, corner in itertools.product([diagram, *[deeper] * diagram.may_deepen], inside, CORNERS):
         if _is_free(own, corner, legend.size_in, style):
             return own, replace(legend, place=corner)
     if (
@@ -71,6 +65,18 @@ def with_legend(diagram: Diagram, kind: str, style: Style) -> tuple[Diagram, Leg
     ):
         return diagram, replace(single, place="right")
     return diagram, next((each for each in reversed(wider) if each.size_in[0] <= style.width_in - 0.04), single)
+
+
+def _arrangements(groups: list[list[Trace]], style: Style) -> list[Legend]:
+    """In one column, and then in more."""
+    longest = round(style.width_in * 15.5 / style.scale)
+    groups = [[replace(each, label=_wrapped(each.label, longest)) for each in group] for group in groups]
+    entries = [each for group in groups for each in group]
+    heights = (math.ceil(len(entries) / columns) for columns in (2, 3))
+    split = (
+        [groups] if len(groups) > 1 else [[entries[at : at + n] for at in range(0, len(entries), n)] for n in heights]
+    )
+    return [_arranged(columns, style) for columns in ([entries], *split)]
 
 
 def _key(diagram: Diagram) -> list[list[Trace]] | None:

@@ -33,7 +33,7 @@ class Look:
 
 def looks_of(curves: Sequence[Curve]) -> list[Look]:
     """No two have the same marker, dashes and filling. A simulation is hollow, and else like its measured curve."""
-    hollow = [curve.simulated or bool(curve.models) for curve in curves]
+    hollow = [curve.simulated or bool(curve.models) or curve.origin.kind == "simulation" for curve in curves]
     factors = _factors(curves, hollow)
     first = next((each for each in factors if len(set(each)) > 1), factors[0])
     splitting = [each for each in (*factors, list(map(int, hollow))) if _count(first, each) > _count(first)]

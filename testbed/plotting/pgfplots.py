@@ -85,14 +85,15 @@ def _axis_options(diagram: Diagram, style: Style, legend: Legend | None) -> list
         f"xmin={axis.limits[0]:.6g}, xmax={axis.limits[1]:.6g}, xlabel={{{latex(axis.label)}}}",
         f"xtick={{{','.join(f'{at:.6g}' for at in axis.ticks)}}}, xticklabels={{{ticks}}}, scaled x ticks=false",
         f"ymin={diagram.y_limits[0]:.6g}, ymax={diagram.y_limits[1]:.6g}, ylabel={{{latex(diagram.y_label)}}}",
-        *["ymode=log, yminorgrids, max space between ticks=20"] * diagram.logarithmic,
-        "grid=major, major grid style={black!18}, minor grid style={black!7, very thin}",
+        *["ymode=log, max space between ticks=20"] * diagram.logarithmic,
+        "grid=both, major grid style={black!18, very thin}, minor grid style={black!8, ultra thin}",
         f"label style={{{_font(9, style)}}}, tick label style={{{_font(8, style)}}}",
         *["x tick label style={rotate=50, anchor=east}"] * is_crowded(diagram, width / style.scale),
     ]
     if legend:
         options += [
             f"legend columns={legend.columns}, legend cell align=left",
+            "legend style={column sep=2pt}",
             f"legend style={{{_PLACES[legend.place]}, {_font(FONT_PT, style)}, "
             "inner sep=1.5pt, nodes={inner ysep=0.8pt}}",
         ]

@@ -17,7 +17,7 @@ _TEXTS = ("waveform", "detector")
 _COUNTS = ("iteration", "frames", "frames_lost")
 _RATES = ("ber", "ber_low", "ber_high", "fer", "fer_low", "fer_high")
 _NUMBERS = ("ebn0_db", "ebn0_measured_db", "throughput_bps")
-_LATER = {"snr_db": None, "snr_measured_db": None, "data_share": None}  # columns that the first release did not write
+_LATER = {"snr_db": None, "snr_measured_db": None}  # columns that the first release did not write
 
 
 def write_csv_rows(file: IO[bytes], rows: Iterator[dict[str, Any]]) -> None:
@@ -39,30 +39,39 @@ def read_csv_rows(path: Path) -> list[dict[str, Any]]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(content) > _MOST_BYTES:
         raise InputError(f"{path} is larger than {_MOST_BYTES >> 20} MiB, the limit for a CSV file of rows.")
-    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").lstrip()
-    text = text.partition("\n")[2] if text.lower().startswith("sep=") else text
-    reader = csv.reader(io.StringIO(text, None), delimiter=max(",;\t", key=text[:400].count), skipinitialspace=True)
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError:
+        raise InputError(f"{path} is not in UTF-8 or UTF-16. Save it as CSV in UTF-8.") from None
+    lines = io.StringIO(text, None).readlines()
+    above = next((count for count, line in enumerate(lines[:20]) if "waveform" in line.lower()), 0)
+    delimiter = max(",;\t", key="".join(lines[above : above + 1]).count)
+    reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
     try:
         names = [name.strip().lower() for name in next(reader, [])]
         if missing := [name for name in (*_TEXTS, *_COUNTS, *_RATES, *_NUMBERS) if name not in names]:
             raise InputError(f"{path} has no column {missing[0]}, so it does not hold the rows of `otfs simulate`.")
-        rows = [_read_row(names, cells) for cells in reader if any(map(str.strip, cells))]
+        rows = [
+            _read_row(names, cells, "," if delimiter != "," else ".") for cells in reader if any(map(str.strip, cells))
+        ]
     except (ValueError, csv.Error, RecursionError) as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
+        raise InputError(f"{path}, line {above + reader.line_num}: {error}.") from None
     if not rows:
         raise InputError(f"{path} has a header and no rows.")
     return rows
 
 
-def _read_row(names: list[str], cells: list[str]) -> dict[str, Any]:
+def _read_row(names: list[str], cells: list[str], decimal: str) -> dict[str, Any]:
     if len(cells) < len(names) - names.count("") or any(map(str.strip, cells[len(names) :])):
         raise ValueError(f"it has {len(cells)} cells for {len(names)} columns")
     texts = dict(zip(names, map(str.strip, cells), strict=False))
-    row = _LATER | {"model": None, "noise_added": False} | {name: _value(text) for name, text in texts.items()}
-    for name in (*_COUNTS, *_RATES, *_NUMBERS, *_LATER):
-        may_lack = name in (*_NUMBERS[:2], *_LATER) or (name not in _COUNTS and not row["frames"])
+    row = _LATER | {"model": None, "noise_added": False} | {name: _value(text, decimal) for name, text in texts.items()}
+    for name in (*_COUNTS, *_RATES, *_NUMBERS, *_LATER, *{"data_share"} & row.keys()):
+        may_lack = name in (*_NUMBERS[:2], *_LATER, "data_share") or (name not in _COUNTS and not row["frames"])
         if not (isinstance(row[name], int | float) or (row[name] is None and may_lack)):
             raise ValueError(f"{name} is {texts[name][:40]!r}, not a number")
+        if name in _COUNTS and not isinstance(row[name], int):
+            raise ValueError(f"{name} is {texts[name]}, not a whole number in plain digits")
         if name in _RATES and not (0 <= (row[name] or 0) <= 1 and (row[name] != 0 or not name.endswith("high"))):
             raise ValueError(f"{name} is {texts[name]}, which is not an error rate")
     point = {name.removeprefix("point."): row.pop(name) for name in texts if name.startswith("point.")}
@@ -72,13 +81,13 @@ def _read_row(names: list[str], cells: list[str]) -> dict[str, Any]:
     return {"point": point} | row | {name: texts[name].removeprefix("'") for name in _TEXTS}
 
 
-def _value(text: str) -> Any:
+def _value(text: str, decimal: str) -> Any:
     if text.lower() in ("", "nan", "true", "false"):
         return {"true": True, "false": False}.get(text.lower())
     try:
         if text[0] in "[{":
             return json.loads(text)
-        number = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        number = float(text.replace(decimal, ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return text.removeprefix("'")
     return int(number) if math.isfinite(number) and text.lstrip("+-").isdigit() else number

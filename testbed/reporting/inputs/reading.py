@@ -30,7 +30,8 @@ def read_all(given: Sequence[Results | str | Path], decodings: Sequence[str]) ->
             own = [each if each._origin.kind else replace(each, _origin=Origin())]
         elif table := tables[each]:
             rows = read_csv_rows(table)
-            own = [Results(rows, _origin=Origin(None, "simulation" * bool(rows[0]["model"]), Path(each).stem))]
+            is_simulation = table != Path(each) or bool(rows[0]["model"])
+            own = [Results(rows, _origin=Origin(None, "simulation" * is_simulation, Path(each).stem))]
         else:
             own = [source.results for source in sources if source.asked == str(each)]
         if not all(results.rows for results in own):
