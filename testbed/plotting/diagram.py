@@ -90,6 +90,7 @@ def diagram_of(
     traces = _side_by_side([each for each in traces if each.places and wanted.get(each.kind, True)], axis)
     if xlim and not any(axis.shows(x) for trace in traces for x, _ in trace.places):
         raise InputError(f"No point lies within --xlim {xlim[0]:g} {xlim[1]:g}. Give it in the key's own unit.")
+    traces = [each for each in traces if each.kind in ("curve", "intervals") or _reaches(each, axis, ylim, divisor)]
     if ylim:
         y_limits = ylim[0] / divisor, ylim[1] / divisor
     else:
@@ -181,6 +182,11 @@ def _side_by_side(traces: Sequence[Trace], axis: Axis) -> list[Trace]:
         for count, (_, y, index) in enumerate(sorted(group, key=lambda each: each[2])):
             moved.setdefault(index, []).append((first + count * step, y))
     return [replace(trace, places=moved.get(index, trace.places)) for index, trace in enumerate(traces)]
+
+
+def _reaches(trace: Trace, axis: Axis, ylim: Limits, divisor: float) -> bool:
+    """Whether any of it is within the limits. The legend does not explain marks that cannot be seen."""
+    return any(axis.shows(x) and (not ylim or ylim[0] <= y * divisor <= ylim[1]) for x, y in trace.places)
 
 
 def _decades(traces: Sequence[Trace], axis: Axis) -> tuple[float, float]:
