@@ -40,7 +40,7 @@ class DelayDoppler:
         """Without the wide empty borders that a Fourier bin leaves. The Doppler axis stays even about zero."""
         strong = self.powers >= self.powers.max() * 10 ** (-RANGE_DB / 10)
         delays, dopplers = self.delays[strong.any(axis=1)], np.abs(self.dopplers[strong.any(axis=0)])
-        margin = max(0.08 * np.ptp(delays), 1)
+        margin = max(0.08 * np.ptp(delays), 0.3)
         rows = (self.delays >= delays[0] - margin) & (self.delays <= delays[-1] + margin)
         columns = np.abs(self.dopplers) <= max(1.3 * dopplers.max(), self.dopplers[-1] / 4)
         return replace(

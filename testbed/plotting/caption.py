@@ -82,23 +82,25 @@ def _subject(diagram: Diagram) -> str:
     return text + f" ({settings_label(facts)})" * bool(facts)
 
 
+def overheads(curves: Sequence[Curve]) -> list[str]:
+    """Sentences without their full stops; none where all curves have the same overhead."""
+    whose: dict[str, dict[str, None]] = {}
+    for curve, share in zip(curves, data_shares(curves), strict=True):
+        if share:
+            name = curve.words.waveform if curve.words else curve.label
+            whose.setdefault(share.strip(" (").removesuffix(" data)"), {})[name] = None
+    if not whose:
+        return []
+    listed = ", ".join(f"{share} for {' and '.join(names)}" for share, names in whose.items())
+    return [
+        f"Overheads differ: the share of a frame's time and band that carries data symbols is {listed}",
+        f"{'The SNR' if curves[0].level == 'snr' else 'Eb/N0'} counts the energy of data symbols only",
+    ]
+
+
 def _reading(diagram: Diagram) -> list[str]:
     """How to read the marks."""
-    curves, sentences = diagram.curves, []
-    if any(shares := data_shares(curves)):
-        pairs = (
-            (share.strip(" (").removesuffix(" data)"), c.words.waveform if c.words else c.label)
-            for c, share in zip(curves, shares, strict=True)
-            if share
-        )
-        whose: dict[str, dict[str, None]] = {}
-        for share, name in pairs:
-            whose.setdefault(share, {})[name] = None
-        sentences.append(
-            "Overheads differ: the share of a frame's time and band that carries data symbols is "
-            + ", ".join(f"{share} for {' and '.join(names)}" for share, names in whose.items())
-            + f". {'The SNR' if curves[0].level == 'snr' else 'Eb/N0'} counts the energy of data symbols only"
-        )
+    curves, sentences = diagram.curves, overheads(diagram.curves)
     detectors = {row["detector"] for curve in curves for row in curve.rows}
     sentences += [
         f"{detector_label(name)} is one-tap parallel interference cancellation in {domain}"
@@ -199,7 +201,8 @@ class _Source:
         )
 
     def _code(self) -> str:
-        return f"Code: {self._of(lambda campaign: code_label(campaign.frame.code, campaign.frame.code_rate))}"
+        codes = self._of(lambda campaign: code_label(campaign.frame.code, campaign.frame.code_rate))
+        return "The data is uncoded" if codes == "none" else f"Code: {codes}"
 
     def _receiver(self) -> str:
         text = f"The receiver {self._of(lambda campaign: _KNOWLEDGE[campaign.receiver.csi])}"

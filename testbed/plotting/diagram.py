@@ -164,24 +164,33 @@ def _traces(
 
 
 def _side_by_side(traces: Sequence[Trace], axis: Axis) -> list[Trace]:
-    """Curves with no errors often share a bound. Each is moved a little, so that all show."""
+    """Curves with no errors often share a bound. Those that look alike show as one, and the others move apart."""
     apart = _BOUNDS_APART * (axis.limits[1] - axis.limits[0])
     groups: list[list[tuple[float, float, int]]] = []
     for x, y, index in sorted((*at, n) for n, each in enumerate(traces) if each.kind == "bounds" for at in each.places):
         near = (own for own in groups if x - own[0][0] < apart and abs(math.log10(y / own[0][1])) < _ARROW_DECADES)
         if (group := next(near, None)) is None:
             groups.append(group := [])
-        group.append((x, y, index))
-    moved: dict[int, list[tuple[float, float]]] = {}
+        if not any(_arrow(traces[other]) == _arrow(traces[index]) and math.isclose(y, up) for _, up, other in group):
+            group.append((x, y, index))
+    moved: dict[int, list[tuple[float, float]]] = {n: [] for n, each in enumerate(traces) if each.kind == "bounds"}
     for group in groups:
-        step = apart * min(1, 4 / len(group))
+        step = apart * min(1, 6 / len(group))
         width, middle = step * (len(group) - 1), (group[0][0] + group[-1][0]) / 2
         first = middle - width / 2
         if axis.shows(middle):
             first = max(min(first, axis.limits[1] - apart / 2 - width), axis.limits[0] + apart / 2)
         for count, (_, y, index) in enumerate(sorted(group, key=lambda each: each[2])):
-            moved.setdefault(index, []).append((first + count * step, y))
-    return [replace(trace, places=moved.get(index, trace.places)) for index, trace in enumerate(traces)]
+            moved[index].append((first + count * step, y))
+    return [
+        replace(trace, places=moved.get(index, trace.places))
+        for index, trace in enumerate(traces)
+        if moved.get(index, True)
+    ]
+
+
+def _arrow(trace: Trace) -> tuple[str, bool]:
+    return trace.look.colour, trace.look.hollow
 
 
 def _reaches(trace: Trace, axis: Axis, ylim: Limits, divisor: float) -> bool:

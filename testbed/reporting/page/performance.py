@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from testbed.campaign.caveats import keys_named
 from testbed.plotting.canvas import COLUMN
-from testbed.plotting.caption import caption_of
+from testbed.plotting.caption import caption_of, overheads
 from testbed.plotting.curves import Curve
 from testbed.plotting.diagram import MOST_CURVES, TITLES, Measure, diagram_of
 from testbed.plotting.error_rates import diagram_figure
@@ -51,7 +51,9 @@ def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], 
         for measure, caption in _MEASURES.items():
             name, diagram = measure.removesuffix("_bps") + f"-{count}" * (count > 1), diagram_of(group, measure)
             figure = diagram_figure(diagram, COLUMN, "auto", diagram.notes.lines())
-            caption = caption or caption_of(diagram)
+            caption = (
+                " ".join([caption, *(f"{each}." for each in overheads(group))]) if caption else caption_of(diagram)
+            )
             section.charts.append(Chart(name, TITLES[measure], caption, figure, _numbers(group, measure)))
     section.tables = [_gains_table(gains)] * bool(gains) + [_rows_table(sources, curves)]
     return section

@@ -129,7 +129,7 @@ def test_overheads_show_only_where_they_differ(tmp_path):
 
 
 def test_a_run_of_points_without_errors_is_one_bound_and_shared_bounds_stand_apart():
-    rows = [row({"channel.ebn0_db": x}, 1e-3 * (x < 5), detector=d) for d in ("ep", "tf") for x in (2, 4, 6, 8, 10)]
+    rows = [row({"channel.ebn0_db": x}, 1e-3 * (x < 5), w) for w in ("otfs", "wht") for x in (2, 4, 6, 8, 10)]
     first, second = (each.places for each in diagram_of(curves_of(rows)).traces if each.kind == "bounds")
     assert len(first) == len(second) == 1 and 5.8 < first[0][0] < second[0][0] < 6.2
 
