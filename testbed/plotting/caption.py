@@ -1,5 +1,6 @@
 """A suggested caption: the channel, the frame, the code, the model and what the receiver knew."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from testbed.campaign.plan import receivers
 from testbed.campaign.references import KINDS, is_reference, name_of
 from testbed.campaign.transmission import channel_profile
 from testbed.errors import OtfsError
-from testbed.plotting.curves import LEVEL_KEYS, Curve, Origin
+from testbed.plotting.curves import BIN_KEYS, LEVEL_KEYS, Curve, Origin
 from testbed.plotting.diagram import Diagram, data_shares
 from testbed.plotting.formatting import number, printable, quantity
 from testbed.plotting.names import code_label, detector_label, settings_label, value_label
@@ -36,6 +37,7 @@ _KNOWLEDGE = {
 }
 _ICI = {"model": "time-varying taps, which include ICI", "ignore": "one gain for each cell, which ignores ICI"}
 _CANCELLERS = {"tf": "time and frequency", "dd": "delay and Doppler"}
+_BINS = {"snr_db": "the local mean of their SNR", "speed_kmh": "speed", "distance_m": "distance"}
 _MOST_VALUES = 4
 
 
@@ -65,7 +67,11 @@ def _whose(curve: Curve) -> str:
 
 def _said_of(text: str, whose: Sequence[str]) -> str:
     names = "; ".join(dict.fromkeys(whose))
-    return text if text.lower().startswith(names) or f"through {names}" in text else f"{text} ({names})"
+    return (
+        text
+        if text.lower().startswith(names) or re.search(f"(through|on the) {re.escape(names)}", text)
+        else f"{text} ({names})"
+    )
 
 
 def _subject(diagram: Diagram) -> str:
@@ -101,6 +107,8 @@ def overheads(curves: Sequence[Curve]) -> list[str]:
 def _reading(diagram: Diagram) -> list[str]:
     """How to read the marks."""
     curves, sentences = diagram.curves, overheads(diagram.curves)
+    if bins := [key for key in BIN_KEYS if any(key in curve.rows[0]["point"] for curve in curves if curve.rows)]:
+        sentences.append(f"Captured frames are binned by {_BINS[bins[0]]}")
     detectors = {row["detector"] for curve in curves for row in curve.rows}
     sentences += [
         f"{detector_label(name)} is one-tap parallel interference cancellation in {domain}"

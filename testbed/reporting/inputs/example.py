@@ -89,6 +89,7 @@ def inspect_example(source: Source, point: Point) -> Example | None:
 def simulated_capture(source: Source, point: Point) -> Iterator[Source]:
     """A simulation keeps no samples, so one capture of the point is made on the loopback and then deleted."""
     campaign, kept = point.campaign, {"carrier_hz", "bandwidth_hz", "oversampling", "offset_hz"}
+    kept |= {"tx_gain_db", "rx_gain_db"} if campaign.radio.is_loopback else set()
     campaign = campaign.model_copy(update={"radio": RadioTable(**campaign.radio.model_dump(include=kept))})
     frames = min(campaign.frames, frame_spec(campaign).burst_frames, _MOST_SIMULATED_FRAMES)
     few = {"frames": frames, "frame.burst_frames": frames, "frame_errors": None, "repetitions": 1}

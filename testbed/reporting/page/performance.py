@@ -20,7 +20,7 @@ _MOST_GAINS = 100  # of one source
 _MOST_FINDINGS = 6
 _MOST_FIGURES = 4  # of one measure
 _MEASURES: dict[Measure, str] = {
-    "ber": "",  # It has the suggested caption.
+    "ber": "After the last iteration, with 95 % intervals. A lost frame counts with half its bits wrong.",
     "fer": "After the last iteration, with 95 % intervals. A lost frame is an error.",
     "throughput_bps": (
         "Payload bits of correct frames over the time on the air, with preamble, prefixes, pilots, code, CRC and gaps."
@@ -51,9 +51,8 @@ def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], 
         for measure, caption in _MEASURES.items():
             name, diagram = measure.removesuffix("_bps") + f"-{count}" * (count > 1), diagram_of(group, measure)
             figure = diagram_figure(diagram, COLUMN, "auto", diagram.notes.lines())
-            caption = (
-                " ".join([caption, *(f"{each}." for each in overheads(group))]) if caption else caption_of(diagram)
-            )
+            caption = " ".join([caption, *(f"{each}." for each in overheads(group))])
+            section.notes += [f"Suggested caption for {name}.pdf: {caption_of(diagram)}"] * (measure == "ber")
             section.charts.append(Chart(name, TITLES[measure], caption, figure, _numbers(group, measure)))
     section.tables = [_gains_table(gains)] * bool(gains) + [_rows_table(sources, curves)]
     return section
