@@ -6,10 +6,14 @@ import os
 import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# On a busy machine, a job with no count of workers would start them only because it had waited.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -39,6 +43,14 @@ def pytest_runtest_makereport(item):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_syncs():
+    """A killed process loses nothing that it wrote, so syncs only cost time. Their order has its own test."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def recordings():
     if not os.environ.get("OTFS_RECORDINGS"):
@@ -66,12 +78,28 @@ def unsaved(monkeypatch):
     monkeypatch.setattr("testbed.reporting.page.rendering.rendered", drawn)
 
 
+@pytest.fixture(scope="session")
+def warm_otfs():
+    """The path of an `otfs` that starts at once. Only Linux can fork safely with these libraries loaded."""
+    if sys.platform != "linux":
+        yield Path(sys.executable).with_name("otfs")
+        return
+    with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
+        command = [sys.executable, "-P", Path(__file__).with_name("warm.py"), folder]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+            assert server.stdout.readline() == b"ready\n"
+            yield Path(folder, "otfs")
+
+
 @pytest.fixture
-def otfs(tmp_path):
+def otfs(tmp_path, request):
     """Run the command in its own process, in tmp_path. With --json, the result's `.json` is what it printed."""
 
+    cold = request.node.get_closest_marker("cold")
+    start = [sys.executable, "-m", "testbed"] if cold else [request.getfixturevalue("warm_otfs")]
+
     def run(*arguments, status=0, **options):
-        command = [sys.executable, "-m", "testbed", *map(str, arguments)]
+        command = [*start, *map(str, arguments)]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600, **options)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr

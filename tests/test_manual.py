@@ -24,10 +24,12 @@ def with_blocks():
 
 
 @pytest.mark.parametrize("page", list(with_blocks()))
-def test_a_pages_blocks_run_in_order(page, tmp_path):
+def test_a_pages_blocks_run_in_order(page, tmp_path, warm_otfs):
     if page.name == "emulator.md":
         need_soapy()
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(warm_otfs.parent), str(Path(sys.executable).parent), os.environ["PATH"]])
+    }
     for language, code in BLOCK.findall(page.read_text()):
         command = ["bash", "-euo", "pipefail", "-c", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)

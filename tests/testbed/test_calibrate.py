@@ -171,6 +171,7 @@ def test_nothing_is_sent_without_a_gain_or_a_place_for_the_result(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.cold
 def test_the_command(otfs, tmp_path):
     (tmp_path / "c.toml").write_text("[impairments]\n" + "".join(f"{key} = {to}\n" for key, to in TWO_RADIOS.items()))
     found = otfs("calibrate", "c.toml", "--out", "new/p.json", "--set", "impairments.cfo_hz=-5e4", "--json").json

@@ -33,6 +33,7 @@ def shadow(tmp_path, monkeypatch):
     return lambda name, source: (tmp_path / f"{name}.py").write_text(source)
 
 
+@pytest.mark.cold
 def test_json_names_the_installed_versions_and_looks_for_no_radio(otfs):
     report = otfs("doctor", "--json").json
     found = {entry["name"]: entry for entry in report["libraries"]}

@@ -1,7 +1,15 @@
+import os
 import sys
 import types
 
 from testbed import workers
+
+
+def test_work_that_lasts_goes_on_in_workers(monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_A_POOL_S", -1)
+    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    tasks, processes = zip(*workers.ordered_map(lambda _: os.getpid(), range(5)), strict=True)
+    assert (tasks, [each == os.getpid() for each in processes]) == ((0, 1, 2, 3, 4), [True] + [False] * 4)
 
 
 def test_on_windows_a_worker_waits_on_its_parents_handle(monkeypatch):

@@ -71,6 +71,7 @@ def test_version(command):
     assert command("--version") == (0, f"otfs {version('otfs-testbed')}\n", "")
 
 
+@pytest.mark.cold
 def test_shell_completion(otfs):
     asked = {"_OTFS_COMPLETE": "complete_bash", "COMP_WORDS": "otfs ini", "COMP_CWORD": "1"}
     assert otfs(env=os.environ | asked).stdout.split() == ["init"]

@@ -2,12 +2,15 @@
 
 import csv
 
+import pytest
+
 from tests.campaigns import counts
 
 CONTRACT = {"point", "waveform", "detector", "iteration", "ebn0_db", "ebn0_measured_db", "frames", "frames_lost"}
 CONTRACT |= {"frame_errors", "bits", "bit_errors", "ber", "ber_low", "ber_high"}
 
 
+@pytest.mark.cold
 def test_the_demonstration_runs_and_decodes_again(otfs, tmp_path):
     first = otfs("run", "--out", "demo.zarr", "--set", "frames=32", "--json").json
     assert (tmp_path / first["pdf"]).read_bytes().startswith(b"%PDF")
@@ -23,6 +26,7 @@ def test_the_demonstration_runs_and_decodes_again(otfs, tmp_path):
     assert "--resume" in otfs("run", "--out", "demo.zarr", status=2).stderr
 
 
+@pytest.mark.cold
 def test_simulate_writes_its_rows_and_a_figure(otfs, tmp_path):
     result = otfs("simulate", "--set", "frames=32", "--set", "channel.ebn0_db=[5,inf]", "--json").json
     with (tmp_path / result["csv"]).open() as file:
@@ -33,6 +37,7 @@ def test_simulate_writes_its_rows_and_a_figure(otfs, tmp_path):
     assert all(title in page for title in ("Throughput", "Constellation", "Channel in delay", "Simulate again"))
 
 
+@pytest.mark.cold
 def test_a_generated_file_is_imported_and_scored(otfs):
     otfs("init")
     assert otfs("generate", "campaign.toml", "--out", "burst.sigmf-meta", "--json").json["samples"] == 225_280

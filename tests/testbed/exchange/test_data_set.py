@@ -243,6 +243,7 @@ def test_frames_of_different_sizes_are_padded(tmp_path, caplog):
         assert np.count_nonzero(cells[name][own[0]]) == np.count_nonzero(values)
 
 
+@pytest.mark.cold
 def test_every_format_holds_the_same(store, otfs, tmp_path):
     otfs("export", store, "--what", "cells", "--out", "a.npz", "--set", "receiver.csi=perfect")
     for name in ("a.mat", "a.zarr"):

@@ -63,6 +63,7 @@ def test_a_damaged_store_is_still_described(tmp_path):
     assert [damage.part for damage in verify_store(tmp_path)] == ["the store's metadata"]
 
 
+@pytest.mark.cold
 def test_the_commands(otfs, tmp_path, raw):
     assert otfs("import", raw, "--out", "[s]", "--sample-rate", "20 MHz", "--json").json["samples"] == 300
     assert "[s] (import, format 2)" in otfs("info", "[s]", "--captures").stdout

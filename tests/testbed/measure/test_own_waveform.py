@@ -118,6 +118,7 @@ def test_what_cannot_be_sent_is_refused_before_a_store_is_made(run, tmp_path, ke
     assert not (tmp_path / "s.zarr").exists()
 
 
+@pytest.mark.cold
 def test_the_commands_and_the_report(otfs, tmp_path):
     (tmp_path / "lab").mkdir()
     scipy.io.savemat(tmp_path / "lab/mine.mat", {"tx": WAVEFORM, "other": WAVEFORM[:900]})

@@ -15,6 +15,7 @@ from testbed.measure.session import capture
 from tests.campaigns import SMALL, TWO_PLUTOS, counts
 
 CAMPAIGN = TWO_PLUTOS | {
+    "frame.symbols": 8,
     "frames": 120,
     "frame.burst_frames": 4,
     "frame_errors": 25,
@@ -59,6 +60,7 @@ def test_fifty_kills_lose_nothing_and_change_no_count(tmp_path):
     resumed = testbed.run({}, tmp_path / "broken", CAMPAIGN, resume=True, workers=1)
     assert resumed.rows == testbed.decode(tmp_path / "unbroken", workers=1).rows
     assert testbed.verify_store(tmp_path / "broken") == []
+    assert resumed.rows[0]["frames"] < resumed.rows[-1]["frames"] == 240  # Both ways of ending a point were met.
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")])

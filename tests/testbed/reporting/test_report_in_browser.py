@@ -3,6 +3,8 @@ import shutil
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
+import pytest
+
 import testbed
 from tests.testbed.reporting.pages import files_of, table_of
 
@@ -10,6 +12,7 @@ HOSTILE = '=<img src=x onerror="alert(1)">'
 NOTES = "</td></table><script>document.title = 'taken'</script> {{ 7 * 7 }} &amp;"
 
 
+@pytest.mark.cold
 def test_the_page_loads_alone_and_text_stays_text(tmp_path, otfs, browser):
     store, swept = tmp_path / "=$\\frac{$ <b>#.zarr", ["=$\\nosuch$", "<i>b</i>"]
     campaign = {"frames": 4, "metadata": {HOSTILE: NOTES}, "sweep": {"radio.rx_antenna": swept}}
