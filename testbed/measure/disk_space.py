@@ -10,6 +10,7 @@ from dsp.channel.delay import delay_line
 from dsp.channel.truth import PHASE_STEP
 from dsp.sounding import delay_taps
 from testbed.campaign import Campaign
+from testbed.campaign.channel_file import measured_channel
 from testbed.campaign.plan import Condition
 from testbed.campaign.transmission import burst_timing, channel_profile, format_for
 from testbed.results.tally import MAX_UNITS
@@ -33,6 +34,14 @@ def condition_bytes(condition: Condition, repetitions: int) -> int:
     source = 8 * timing.slot_samples if campaign.frame.file else _burst_bits(campaign)
     burst = 2 * _GROUP + sum(map(_array_bytes, (8 * timing.samples, source, 8 * timing.samples * radio.oversampling)))
     return repetitions * captures + burst + _decoding_bytes(condition, repetitions * campaign.frames)
+
+
+def channel_bytes(planned: list[Condition]) -> int:
+    """The measured channels that are replayed. Each is kept once."""
+    campaigns = (each.campaign for each in planned if each.campaign.channel.replays)
+    channels = (measured_channel(each.channel, each.radio.bandwidth_hz) for each in campaigns)
+    sizes = {each.about.sha256: [array.nbytes for array in each.record()[0].values()] for each in channels}
+    return sum(_GROUP + sum(map(_array_bytes, arrays)) for arrays in sizes.values())
 
 
 def _capture_bytes(campaign: Campaign, rounds: int) -> int:

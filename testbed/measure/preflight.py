@@ -12,7 +12,7 @@ from testbed.campaign.plan import Condition, check, conditions, describe
 from testbed.campaign.timetable import Timetable, swept_level, with_stepped_gains
 from testbed.campaign.transmission import burst_timing
 from testbed.errors import InputError, RadioError
-from testbed.measure.disk_space import STORE_BYTES, condition_bytes
+from testbed.measure.disk_space import STORE_BYTES, channel_bytes, condition_bytes
 from testbed.radios import Radio, open_radio
 from testbed.radios.from_campaign import radio_settings
 from testbed.transceiver.station import Station, capture_samples
@@ -81,7 +81,7 @@ def check_radio(radio: Radio, planned: list[Condition], *, tune: bool = False) -
 
 def estimate(campaign: Campaign, planned: list[Condition]) -> dict[str, Any]:
     """The most that a campaign takes: an error-count stop makes it less, retries more."""
-    captures, seconds, size = 0, 0.0, STORE_BYTES
+    captures, seconds, size = 0, 0.0, STORE_BYTES + channel_bytes(planned)
     for condition in planned:
         each, radio = condition.campaign, condition.campaign.radio
         timing = burst_timing(each)

@@ -34,6 +34,15 @@ def test_the_estimate_is_a_close_upper_bound(tmp_path, monkeypatch, keys):
     assert du(tmp_path / "s") - captures - sent < STORE_BYTES
 
 
+def test_a_replayed_channel_is_counted(tmp_path):
+    times_s = np.arange(100_000)[:, None] * 1e-4
+    np.save(tmp_path / "road.npy", np.exp(2j * np.pi * times_s * [100, -50, 70, 20]).astype(np.complex64))
+    channel = {"file": str(tmp_path / "road.npy"), "interval_s": 1e-4, "columns": "taps", "bandwidth_hz": 10e6}
+    campaign = testbed.load_campaign({"frames": 2, "frame": {"burst_frames": 2}, "channel": channel})
+    testbed.run(campaign, tmp_path / "s", decode=False)
+    assert 3.2e6 < du(tmp_path / "s") < dry_run(campaign)["disk_bytes"] - STORE_BYTES + 20 * 4096
+
+
 def test_a_capture_with_its_sent_bits_is_ten_files_and_folders(tmp_path):
     for repetitions in 1, 3:
         testbed.run({}, tmp_path / str(repetitions), {"frames": 32, "repetitions": repetitions}, decode=False)
