@@ -2,7 +2,7 @@
 
 One process loads them, and forks for each command. The `otfs` that it writes hands over its arguments, folder,
 environment and standard streams, passes signals on, and exits as the command did. A report's PDF files stay empty,
-since they take half of its time. Tests marked `cold` run the real thing.
+since they take half of its time, and nothing is synced. Tests marked `cold` run the real thing.
 """
 
 import gc
@@ -41,6 +41,7 @@ def load(folder):
     testbed.export_store(folder / "store", folder / "a.sigmf")
     rendered = rendering.rendered
     rendering.rendered = lambda figure, kind, **rest: b"" if kind == "pdf" else rendered(figure, kind, **rest)
+    os.fsync = lambda _: None
     gc.freeze()
 
 
