@@ -14,12 +14,12 @@ _SLIP = 0.008  # of a sample, while one filter and its derivative serve
 REACH = _TAPS // 2 + 2  # samples that `drift` may read on either side of a position
 
 
-def drift(samples: Complex, origin: int, first: int, count: int, clock_ppm: float) -> Complex:
-    """`count` outputs from number `first` on. Output n is `samples` at the position origin + n (1 + clock_ppm 1e-6)."""
+def drift(samples: Complex, origin: int, first: int, count: int, clock_ppm: float, shift: float = 0.0) -> Complex:
+    """`count` outputs from number `first` on. Output n is `samples` at origin + shift + n (1 + clock_ppm 1e-6)."""
     rate = clock_ppm * 1e-6
     step = int(_SLIP / max(abs(rate), _SLIP / 256))
     parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-    return read_drifting(parts, origin, first, count, rate, max(step, 1), _table())
+    return read_drifting(parts, origin, float(shift), first, count, rate, max(step, 1), _table())
 
 
 @cache

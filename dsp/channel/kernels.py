@@ -88,8 +88,10 @@ def filter_varying(
 
 
 @kernel
-def read_drifting(parts: Real, origin: int, first: int, count: int, drift: float, step: int, table: Real) -> Complex:
-    """Outputs n = first, first + 1, ...: the input at origin + n (1 + drift). `parts` is its I and Q, interleaved.
+def read_drifting(
+    parts: Real, origin: int, shift: float, first: int, count: int, drift: float, step: int, table: Real
+) -> Complex:
+    """Outputs n = first, first + 1, ...: the input at origin + shift + n (1 + drift). `parts` has its I and Q in turn.
 
     `table` [phases + 1, 2, taps] holds interpolation filters and their derivatives. One serves `step` outputs.
     """
@@ -98,7 +100,7 @@ def read_drifting(parts: Real, origin: int, first: int, count: int, drift: float
     values, slopes = np.empty(2 * step, _F), np.empty(2 * step, _F)
     for begin in range(first // step * step, first + count, step):
         low, high = max(begin, first), min(begin + step, first + count)
-        middle = (begin + step / 2) * drift
+        middle = shift + (begin + step / 2) * drift
         whole = int(np.floor(middle))
         phase = int(np.rint((middle - whole) * phases))
         values[:] = 0
@@ -111,5 +113,5 @@ def read_drifting(parts: Real, origin: int, first: int, count: int, drift: float
                 slopes[n] += slope * source[n]
         target = out[2 * (low - first) :]
         for n in range(2 * (high - low)):
-            target[n] = values[n] + _F((low + (n >> 1)) * drift - whole - phase / phases) * slopes[n]
+            target[n] = values[n] + _F(shift + (low + (n >> 1)) * drift - whole - phase / phases) * slopes[n]
     return out.view(np.complex64)

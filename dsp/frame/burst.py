@@ -23,14 +23,14 @@ class Burst:
     """The waveforms in turn, each frame followed by a quiet gap. It is meant to be repeated without a break."""
 
     format: FrameFormat
-    payloads: Bits  # [slots, payload_bits]
+    payloads: Bits  # [slots, payload_bits]; a waveform with a shorter payload sends the first bits of its rows
     samples: Complex
     payload_set: int = 0
 
 
 def set_bit_places(form: FrameFormat, slots: Integers) -> Integers:
     """[slots, marked bits]: which bit of the set's number each of a payload's first bits carries."""
-    marked = min(_MARKED_BITS, form.payload_bits)
+    marked = min(_MARKED_BITS, *form.payload_sizes)
     return (slots[:, None] * marked + np.arange(marked)) % SET_BITS
 
 
@@ -62,11 +62,11 @@ def encode_frames(form: FrameFormat, payloads: Bits) -> Complex:
 def build_burst(spec: FrameSpec, payload_set: int = 0) -> Burst:
     form = frame_format(spec)
     payloads = payloads_of_set(form, payload_set, np.arange(spec.slots))
-    symbols = encode_frames(form, payloads)
     slots = np.zeros((spec.slots, spec.slot_samples), np.complex64)
     for turn, waveform in enumerate(form.waveforms):
-        own = slice(turn, None, len(spec.waveforms))
-        slots[own, spec.preamble_samples : spec.frame_samples] = waveform.modulate(form, symbols[own])
+        frames, own = slice(turn, None, len(spec.waveforms)), form.of(waveform.name)
+        symbols = encode_frames(own, payloads[frames, : own.payload_bits])
+        slots[frames, spec.preamble_samples : own.frame_samples] = waveform.modulate(form, symbols)
     if spec.preamble_samples:
         amplitude = 10 ** (-spec.backoff_db / 20) * (64 / len(CARRIERS)) ** 0.5
         slots[:, :320] = amplitude * legacy_preamble()

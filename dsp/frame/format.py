@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from dsp.arrays import Complex, Integers, Real
 from dsp.catalogue import WAVEFORMS
 from dsp.coding import Code, parse_code
 from dsp.constellation import Constellation, parse_modulation
+from dsp.frame.blocks import Blocks
 from dsp.frame.generator import seeded_permutation, seeded_phases
 from dsp.frame.layout import Layout, carriers_of
 from dsp.frame.spec import TRAINING_STARTS, FrameSpec
@@ -23,6 +24,8 @@ from dsp.preamble import CARRIERS, LONG_CELLS
 
 @dataclass(frozen=True, eq=False)
 class FrameFormat:
+    """That of a burst describes CP-OFDM with the longest payload of its waveforms. `of` gives one waveform's own."""
+
     spec: FrameSpec
     code: Code
     constellation: Constellation
@@ -34,6 +37,30 @@ class FrameFormat:
     identities: Complex  # [slots, 52]: the last preamble symbol of each frame in the burst
     payload_bits: int
     crc_bits: int
+    own_blocks: Blocks | None = None  # None: those of CP-OFDM
+    by_waveform: dict[str, "FrameFormat"] = field(default_factory=dict, repr=False)
+
+    def of(self, waveform: str) -> "FrameFormat":
+        """With that waveform's blocks, carriers, interleaver and payload."""
+        return self.by_waveform[waveform]
+
+    @functools.cached_property
+    def blocks(self) -> Blocks:
+        spec = self.spec
+        return self.own_blocks or Blocks(spec.symbols, spec.subcarriers, spec.prefix, self.carriers)
+
+    @property
+    def frame_samples(self) -> int:
+        return self.spec.preamble_samples + self.blocks.samples
+
+    @property
+    def payload_sizes(self) -> tuple[int, ...]:
+        """The payload bits of each waveform, in the order of their turns."""
+        return tuple(self.of(name).payload_bits for name in self.spec.waveforms)
+
+    @property
+    def needs_taps(self) -> bool:
+        return any(waveform.needs_taps for waveform in self.waveforms)
 
     @property
     def waveforms(self) -> tuple[Waveform, ...]:
@@ -47,8 +74,7 @@ class FrameFormat:
     @property
     def symbol_times(self) -> Real:
         """The middle of each symbol after its prefix, in samples from the frame's start."""
-        spec = self.spec
-        return spec.preamble_samples + spec.symbol_samples * np.arange(1, spec.symbols + 1) - (spec.subcarriers + 1) / 2
+        return self.spec.preamble_samples + self.blocks.symbol_starts + (self.spec.subcarriers - 1) / 2
 
     @property
     def training_times(self) -> Real:
@@ -78,10 +104,16 @@ class FrameFormat:
         return cell_power * self.data_symbols / self.payload_bits
 
     @property
+    def data_share(self) -> float:
+        """The data symbols, over the symbols that the frame's time and band could carry."""
+        return self.data_symbols * self.spec.subcarriers / (self.frame_samples * len(self.carriers))
+
+    @property
     def overhead_db(self) -> float:
         """Energy of the whole frame (preamble, prefixes, pilots) over that of its data symbols."""
-        cells = self.spec.frame_samples * len(self.carriers) / self.spec.subcarriers
-        return float(10 * np.log10(cells / self.data_symbols))
+        cells = self.frame_samples * len(self.carriers) / self.spec.subcarriers
+        pad = self.window.size - self.data_symbols if self.spec.layout == "paper" else 0  # Its zeros cost time alone.
+        return float(10 * np.log10((cells - pad) / self.data_symbols))
 
 
 @functools.lru_cache(maxsize=16)
@@ -91,24 +123,36 @@ def frame_format(spec: FrameSpec) -> FrameFormat:
     code, alphabet = parse_code(spec.code, spec.code_rate), parse_modulation(spec.modulation)
     own = {waveform.name: waveform for waveform in spec.own_waveforms}
     layouts = {name: (own.get(name) or WAVEFORMS[name].load()).layout(spec) for name in spec.waveforms}
-    code_bits = layouts[spec.waveforms[0]].data_symbols * alphabet.bits_per_symbol
+    sizes = {name: layout.data_symbols * alphabet.bits_per_symbol for name, layout in layouts.items()}
     crc_bits = 32 if spec.layout == "air" else 0
-    if code.info_bits(code_bits) <= crc_bits:
-        raise ValueError(f"{code_bits} code bits leave no room for a payload; use more symbols or subcarriers")
-    interleaver = seeded_permutation(spec.seed, "interleaver", code_bits)
-    return FrameFormat(
+    if code.info_bits(fewest := min(sizes.values())) <= crc_bits:
+        raise ValueError(f"{fewest} code bits leave no room for a payload; use more symbols or subcarriers")
+
+    @functools.cache
+    def coding(code_bits: int) -> dict[str, Any]:
+        interleaver = seeded_permutation(spec.seed, "interleaver", code_bits)
+        payload_bits = code.info_bits(code_bits) - crc_bits
+        return {"interleaver": interleaver, "deinterleaver": np.argsort(interleaver), "payload_bits": payload_bits}
+
+    form = FrameFormat(
         spec=spec,
         code=code,
         constellation=alphabet,
         carriers=carriers_of(spec),
         layouts=layouts,
         window=window(spec.tx_window, spec.symbols, spec.used_subcarriers),
-        interleaver=interleaver,
-        deinterleaver=np.argsort(interleaver),
-        identities=_identities(spec, code),
-        payload_bits=code.info_bits(code_bits) - crc_bits,
+        identities=_identities(spec, code, layouts),
         crc_bits=crc_bits,
+        **coding(max(sizes.values())),
     )
+    plain = form if fewest == len(form.interleaver) else None
+    for name, layout in layouts.items():
+        if layout.precoder.needs_taps:
+            blocks = layout.precoder.blocks(spec)
+            form.by_waveform[name] = replace(form, own_blocks=blocks, carriers=blocks.carriers, **coding(sizes[name]))
+        else:  # These all have as many data symbols, and share one format with all that is cached for it.
+            form.by_waveform[name] = plain = plain or replace(form, **coding(sizes[name]))
+    return form
 
 
 @kernel
@@ -122,13 +166,15 @@ def permute(values: NDArray[Any], order: Integers) -> NDArray[Any]:
     return result
 
 
-def _identities(spec: FrameSpec, code: Code) -> Complex:
+def _identities(spec: FrameSpec, code: Code, layouts: Mapping[str, Layout]) -> Complex:
     """They depend on the format, so that the wrong campaign file finds no frames rather than a wrong curve."""
     parts = (
         *(*spec.waveforms, spec.modulation, *code.label, spec.code_rate, spec.pilots, spec.tx_window),
         *(spec.symbols, spec.subcarriers, spec.prefix, spec.used_subcarriers, spec.pilots_per_symbol),
         *(spec.gap, spec.burst_frames),
     )
+    if (spec.max_delay, spec.max_doppler) != (None, None):  # What they decide, and not their digits.
+        parts += tuple(each for layout in layouts.values() for each in (layout.data_symbols, layout.axis_scale))
     label = "identity/" + ",".join(map(str, parts))
     return seeded_phases(spec.seed, label, spec.slots * len(CARRIERS)).reshape(spec.slots, -1)
 

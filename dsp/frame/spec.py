@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
 PREAMBLE_SAMPLES = 400  # the 802.11 short and long preamble, then the identity symbol
 TRAINING_STARTS = (192, 256, 336)  # the two long symbols and the identity symbol, after their prefixes
-DESIGN_DOPPLER = 2733 / 10e6  # cycles a sample that the pilots must follow: 500 km/h at 5.9 GHz and 10 MHz
+DESIGN_DOPPLER = 2733 / 10e6  # cycles a sample that pilots follow by default: 500 km/h at 5.9 GHz and 10 MHz
+ICI_DOPPLER = 0.02  # of the subcarrier spacing: above it, one gain for each cell no longer describes a channel
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,16 @@ class FrameSpec:
     backoff_db: float
     tx_window: str
     own_waveforms: tuple["Waveform", ...] = ()  # those that are not built in; a store keeps only their names
+    max_delay: float | None = None  # what pilots and guards are laid out for; None: the prefix
+    max_doppler: float | None = None  # the same in cycles a sample; None: DESIGN_DOPPLER
+
+    @property
+    def design_delay(self) -> float:
+        return self.prefix if self.max_delay is None else self.max_delay
+
+    @property
+    def design_doppler(self) -> float:
+        return DESIGN_DOPPLER if self.max_doppler is None else self.max_doppler
 
     @cached_property
     def preamble_samples(self) -> int:
@@ -45,6 +56,7 @@ class FrameSpec:
 
     @cached_property
     def frame_samples(self) -> int:
+        """With a prefix for each symbol. A waveform with fewer ends earlier."""
         return self.preamble_samples + self.symbols * self.symbol_samples
 
     @cached_property
@@ -68,8 +80,19 @@ class FrameSpec:
         return range(first, self.slot_samples - self.gap // 8 - self.subcarriers + 1, self.subcarriers)
 
 
-def default_pilots_per_symbol(symbols: int, subcarriers: int, prefix: int, used: int) -> int:
-    """802.11's share, or more where a channel as long as the prefix at the design Doppler has more unknowns."""
-    delays = used * (prefix + 3) / subcarriers + 3
-    dopplers = 2 * DESIGN_DOPPLER * (subcarriers + prefix) * symbols + 2
-    return min(max(round(used / 13), math.ceil(1.25 * delays * dopplers / symbols)), used // 2)
+def default_pilots_per_symbol(
+    symbols: int,
+    subcarriers: int,
+    prefix: int,
+    used: int,
+    max_delay: float | None = None,
+    max_doppler: float | None = None,
+) -> int:
+    """802.11's share, or more where the channel that the frame is laid out for has more unknowns.
+
+    The default bounds are wide, and few channels fill them. One that is stated may be reached, so it gets more pilots.
+    """
+    delays = used * ((prefix if max_delay is None else max_delay) + 3) / subcarriers + 3
+    dopplers = 2 * (DESIGN_DOPPLER if max_doppler is None else max_doppler) * (subcarriers + prefix) * symbols + 2
+    per_unknown = 1.25 if max_delay is None and max_doppler is None else 2.5
+    return min(max(round(used / 13), math.ceil(per_unknown * delays * dopplers / symbols)), used // 2)

@@ -1,11 +1,14 @@
 """From samples on a timeline to cells."""
 
 import functools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, phasor, power
+from dsp.channel.clock import REACH, drift
+from dsp.channel.kernels import rotate
 from dsp.frame import FrameFormat
 from dsp.ofdm import demodulate
 
@@ -48,6 +51,41 @@ def demodulate_frames(samples: Complex, form: FrameFormat, timeline: Timeline) -
     samples = without_dc(samples, form, timeline)
     times = np.concatenate([form.training_times, form.symbol_times])
     return frame_cells(samples, form, timeline, times), quiet_cells(samples, form, timeline)
+
+
+def demodulate_resampled(
+    samples: Complex, form: FrameFormat, timeline: Timeline, window: int
+) -> tuple[Complex, Complex]:
+    """The same for a band of taps, with each frame resampled to the transmitter's clock and cut as its waveform is."""
+    timeline = replace(timeline, cfo=timeline.cfo + timeline.doppler_offset, doppler_offset=0.0, window_offset=window)
+    samples, early = without_dc(samples, form, timeline), len(form.training_times)
+    cells = np.empty((len(timeline.starts), early + form.spec.symbols, len(form.carriers)), np.complex64)
+    if early:
+        cells[:, :early] = frame_cells(samples, form, timeline, form.training_times)
+    for turn, waveform in enumerate(form.spec.waveforms):
+        own, frames = form.of(waveform), timeline.numbers % len(form.spec.waveforms) == turn
+        if frames.any():
+            windows = frame_windows(samples, own, replace(timeline, starts=timeline.starts[frames]), window)
+            cells[frames, early:] = own.blocks.analyse(windows, -window)
+    return np.nan_to_num(cells, copy=False, posinf=0, neginf=0), quiet_cells(samples, form, timeline)
+
+
+def frame_windows(samples: Complex, form: FrameFormat, timeline: Timeline, window: int) -> Complex:
+    """The receive windows [frames, blocks, size] on the transmitter's clock, without the carrier offset."""
+    places = form.blocks.window_places(window)
+    first, count = int(places[0, 0]), int(np.ptp(places)) + 1
+    frames = np.empty((len(timeline.starts), count), np.complex64)
+    for frame, start in enumerate(timeline.starts + (form.spec.preamble_samples + first) * timeline.stretch):
+        low = round(start) - REACH
+        part = np.zeros(math.ceil(count * timeline.stretch) + 2 * REACH + 1, np.complex64)
+        inside = samples[max(low, 0) : max(low + len(part), 0)]
+        part[max(-low, 0) :][: len(inside)] = inside
+        part = rotate(part, -timeline.cfo * low, -timeline.cfo)
+        if start == low + REACH and timeline.stretch == 1:
+            frames[frame] = part[REACH : REACH + count]
+        else:
+            frames[frame] = drift(part, REACH, 0, count, (timeline.stretch - 1) * 1e6, start - low - REACH)
+    return frames[:, places - first]
 
 
 def frame_cells(samples: Complex, form: FrameFormat, timeline: Timeline, times: Real) -> Complex:

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Mask, Real, power
+from dsp.arrays import Complex, Integers, Mask, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.embedded_pilot import guard_transform, without_data
 from dsp.receiver.estimators.slepian import clean_pilots, measure_scattering
 from dsp.receiver.estimators.subspace import Subspace, channel_subspace
 from dsp.receiver.noise import SIGMAS, excess_power
-from dsp.receiver.observation import Observation, ReceiverSettings
-from dsp.receiver.pilots import HIGHEST_SNR, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.observation import HIGHEST_SNR, Observation, ReceiverSettings
+from dsp.receiver.pilots import freedom, pilot_model, residual, sounding_frames
 
 _STRUCK = 10  # times what the median frame leaves unexplained
 _MOST_DISTORTION = 0.05  # of a frame's power; less may be the radios' own, which is largest in the strongest frames
@@ -37,7 +37,7 @@ def with_distortion(form: FrameFormat, numbers: Integers, seen: Observation, set
     measured = model.measure(clean_pilots(form, layout, own, settings.bounds))
     left, free = residual(measured, loud), freedom(loud)
     struck = np.zeros(len(numbers), bool)
-    struck[frames] = _struck(measured, left, free)
+    struck[frames] = struck_frames(measured, left, float(free.mean()))
     clean = ~struck[frames]
     measured, left, step = measured[clean], left[clean], 0.0
     if model.symbols is not None:
@@ -64,9 +64,9 @@ def _excess_over_truth(form: FrameFormat, layout: Layout, seen: Observation, cha
     return excess_power(left.reshape(len(left), -1), noise, np.ones(len(noise)))
 
 
-def _struck(measured: Complex, left: Complex, free: Real) -> Mask:
+def struck_frames(measured: Complex, left: Complex, free: float) -> Mask:
     """Frames that an interferer or a drop of samples has spoilt. They say nothing of the others' distortion."""
-    unexplained = power(left).sum(axis=1) / free.sum()
+    unexplained = power(left).mean(axis=1) / free
     typical = np.sort(unexplained)[len(unexplained) // 2]
     return unexplained > np.maximum(_STRUCK * typical, _MOST_DISTORTION * power(measured).mean(axis=1))
 

@@ -8,6 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Mask, Real
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.observation import Bounds, Observation
+from dsp.receiver.taps import Taps
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +18,14 @@ class Estimate:
     channel: Complex  # [frames, symbols, carriers]
     error: Real  # [frames]: mean square error of a cell
     phase: Real | None = None  # [frames, symbols], rad
+    taps: Taps | None = None  # the whole channel, of which `channel` is the response in the middle of each symbol
+    coefficients: Complex | None = None  # [frames, size]: those of `taps` in the Slepian subspace
 
     def select(self, frames: Mask) -> "Estimate":
-        return Estimate(self.channel[frames], self.error[frames], None if self.phase is None else self.phase[frames])
+        phase = None if self.phase is None else self.phase[frames]
+        coefficients = None if self.coefficients is None else self.coefficients[frames]
+        taps = self.taps and self.taps.select(frames)
+        return Estimate(self.channel[frames], self.error[frames], phase, taps, coefficients)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,14 @@
 """What a detector is given, and what it gives back. A link is y = H x + n."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Mask, Real
+from dsp.arrays import Complex, Mask, Real, power
 from dsp.constellation import Constellation, demap, soft_symbols
 from dsp.frame import Layout
+from dsp.receiver.band import Band
 from dsp.receiver.observation import ReceiverSettings
 
 MOST_MATRIX_ELEMENTS = 2**26
@@ -80,28 +81,103 @@ class Link:
     def apply(self, x: Complex) -> Complex:
         """H x [frames, observations], for x [frames, data symbols]."""
         x = _batch(x, (len(self.received), self.layout.data_symbols), "apply")
-        grid = np.pad(x + 0j, ((0, 0), (self.layout.embedded.size, 0))).reshape(self.received.shape)
-        return (self.channel * self.layout.precoder.spread(grid)).reshape(len(x), -1)
+        return (self.channel * self.layout.spread(x)).reshape(len(x), -1)
 
     def adjoint(self, r: Complex) -> Complex:
         """H^H r [frames, data symbols], for r [frames, observations]."""
         cells = _batch(r, (len(self.received), self.received[0].size), "adjoint").reshape(self.received.shape)
-        return self.layout.extract(self.layout.precoder.despread(self.channel.conj() * cells))
+        return self.layout.despread(self.channel.conj() * cells)
 
     def matrix(self, frame: int) -> Complex:
         """One frame's H, dense: [observations, data symbols]."""
         return self.channel[frame].reshape(-1, 1) * _precoder_matrix(self.layout)
+
+    @property
+    def gains(self) -> Real:
+        """The power [frames, rows, columns] that a unit value in each data cell brings to the observations."""
+        return power(self.channel)
+
+    def data_cells(self, observations: Complex) -> Complex:
+        """Those of the observations that are data cells, [frames, rows, columns]."""
+        return observations.reshape(self.received.shape)
+
+    def one_gain(self) -> "Link":
+        """The link without the interference between its cells."""
+        return self
+
+    def select(self, frames: Mask) -> "Link":
+        """H and y of some frames, with no feedback."""
+        return Link(self.received[frames], self.channel[frames], self.layout, self.constellation, self.settings)
 
     def detection(self, estimates: Complex, precision: Real, *, max_log: bool = False) -> Detection:
         """These unbiased estimates, with their LLRs."""
         return Detection(estimates, precision, demap(self.constellation, estimates, precision, max_log=max_log))
 
 
+@dataclass(frozen=True, eq=False)
+class BandLink(Link):
+    """H is a band of time-varying taps. The observations are all cells, since data leaks into the pilots' too.
+
+    `received` and `channel` are those of the nearest link with one gain for each cell.
+    """
+
+    cells: Complex = field(kw_only=True)  # [frames, symbols, carriers]
+    band: Band = field(kw_only=True)
+
+    @classmethod
+    def of(
+        cls, cells: Complex, band: Band, layout: Layout, constellation: Constellation, settings: ReceiverSettings
+    ) -> "BandLink":
+        """From cells that the band's scale has whitened."""
+        form = band.windows.form
+        channel = band.taps.response(form, band.windows.offset) * (
+            form.window if band.scale is None else form.window * band.scale
+        )
+        return cls(
+            layout.gather(cells), layout.gather(channel), layout, constellation, settings, cells=cells, band=band
+        )
+
+    @functools.cached_property
+    def y(self) -> Complex:
+        layout, cells = self.layout, self.cells
+        if layout.pilot_cells.size or layout.embedded.any():
+            form = self.band.windows.form
+            pilots = form.blocks.modulate(layout.fill(np.zeros((1, layout.data_symbols), np.complex64)) * form.window)
+            cells = cells - self.band.carry(pilots.repeat(len(cells), 0))
+        return cells.reshape(len(cells), -1).copy()
+
+    def apply(self, x: Complex) -> Complex:
+        x = _batch(x, (len(self.cells), self.layout.data_symbols), "apply").astype(np.complex64, copy=False)
+        return self.band.apply(self.layout.scatter(self.layout.spread(x))).reshape(len(x), -1)
+
+    def adjoint(self, r: Complex) -> Complex:
+        r = _batch(r, (len(self.cells), self.cells[0].size), "adjoint").astype(np.complex64, copy=False)
+        return self.layout.despread(self.layout.gather(self.band.adjoint(r.reshape(self.cells.shape))))
+
+    def matrix(self, frame: int) -> Complex:
+        columns = self.layout.scatter(_precoder_matrix(self.layout).T.reshape(-1, *self.layout.data_cells.shape))
+        return self.band.select(np.array([frame])).apply(columns).reshape(len(columns), -1).T.astype(complex)
+
+    @property
+    def gains(self) -> Real:
+        return self.layout.gather(self.band.gains)
+
+    def data_cells(self, observations: Complex) -> Complex:
+        return self.layout.gather(observations.reshape(self.cells.shape))
+
+    def one_gain(self) -> Link:
+        return Link(self.received, self.channel, self.layout, self.constellation, self.settings, self.feedback)
+
+    def select(self, frames: Mask) -> "BandLink":
+        arrays = {name: getattr(self, name)[frames] for name in ("received", "channel", "cells")}
+        return replace(self, feedback=None, sent=None, band=self.band.select(frames), **arrays)
+
+
 def _batch(values: Complex, shape: tuple[int, int], method: str) -> Complex:
     values = np.asarray(values)
     if values.shape != shape:
         raise ValueError(f"link.{method} takes the whole batch, with the shape {shape}, not {values.shape}")
-    return values
+    return values if values.dtype.kind == "c" else values + 0j
 
 
 @functools.lru_cache(maxsize=4)
@@ -112,5 +188,4 @@ def _precoder_matrix(layout: Layout) -> Complex:
             f"link.matrix would have {cells:,} x {symbols:,} elements; the limit is {MOST_MATRIX_ELEMENTS:,}. "
             "Use a smaller frame, or link.apply and link.adjoint"
         )
-    units = np.eye(symbols, cells, cells - symbols, complex).reshape(symbols, *layout.data_cells.shape)
-    return np.ascontiguousarray(layout.precoder.spread(units).reshape(symbols, -1).T, complex)
+    return np.ascontiguousarray(layout.spread(np.eye(symbols, dtype=complex)).reshape(symbols, -1).T, complex)

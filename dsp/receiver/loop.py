@@ -1,21 +1,25 @@
 """The one iteration loop: estimate, detect, decode, and again for the frames whose CRC fails."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Bits, Complex, Integers, Mask
+from dsp.arrays import Bits, Complex, Integers, Mask, Real, complex_noise, power
 from dsp.catalogue import DETECTORS, ESTIMATORS, OFDM_DETECTORS
 from dsp.coding import crc32, decode
 from dsp.constellation import soft_symbols
 from dsp.frame import FrameFormat, Layout
 from dsp.frame.format import permute
 from dsp.frame.windows import window
+from dsp.receiver.band import Band
+from dsp.receiver.estimators.tap_fit import with_taps
 from dsp.receiver.grid import Estimate, Grid
-from dsp.receiver.link import Detection, Feedback, Link
+from dsp.receiver.link import BandLink, Detection, Feedback, Link
 from dsp.receiver.observation import Observation, ReceiverSettings
 from dsp.receiver.phase import unturn
+from dsp.receiver.taps import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,8 @@ def receive(
 
     `sent` holds the data symbols that were sent. The "bound" detector needs them, and no other is shown them.
     """
-    layout = form.layouts[waveform]
-    name = layout.precoder.detector(settings.detector, settings.ofdm_llrs)
+    form, layout = form.of(waveform), form.layouts[waveform]
+    name = layout.precoder.detector(settings.detector, settings.ofdm_llrs, settings.ici)
     if name is None:
         raise ValueError(f'the detector "{settings.detector}" does not suit the waveform "{waveform}"')
     if needs_sent(name) != (sent is not None):
@@ -53,12 +57,22 @@ def receive(
     own, built_in = dict(settings.own), DETECTORS | OFDM_DETECTORS
     detector = own.get(name) or built_in[name].load()
     estimator = own.get(settings.estimator) or ESTIMATORS[settings.estimator].load()
+    seen = seen.on(form)
+    if seen.window is None and layout.precoder.needs_taps:
+        raise ValueError(f'the waveform "{waveform}" needs cells that were cut for a band of taps')
+    if seen.window is not None and settings.estimator in own:
+        estimator = functools.partial(_through_cells, estimator)
+    one_gain = settings.ici == "ignore" or (name in built_in and built_in[name].one_gain)
     estimate = _first_estimate(estimator, Grid(form, layout, seen, settings.bounds), settings, sent)
     iterates = sent is None and (name in own or built_in[name].iterative or settings.csi == "estimated")
-    frames, feedback, cells = np.arange(len(seen.received)), None, _whiten(form, layout, seen, estimate, settings)
+    frames, feedback, link = (
+        np.arange(len(seen.received)),
+        None,
+        _link(form, layout, seen, estimate, settings, one_gain),
+    )
 
     for remaining in reversed(range(settings.iterations)):
-        detection = detector(Link(*cells, layout, form.constellation, settings, feedback, sent))
+        detection = detector(replace(link, feedback=feedback, sent=sent))
         decoded = decode(form.code, permute(detection.llrs, form.deinterleaver))
         payloads, crc_ok = decoded.bits[:, : form.payload_bits], np.zeros(len(frames), bool)
         if form.crc_bits and stop_early:
@@ -72,14 +86,14 @@ def receive(
             again = ~crc_ok
             frames, seen, posterior = frames[again], seen.select(again), posterior[again]
             estimate, detection = estimate.select(again), detection.select(again)
-            cells = cells[0][again], cells[1][again]
+            link = link.select(again)
         posterior = permute(posterior, form.interleaver)
         feedback = Feedback(detection, posterior, *soft_symbols(form.constellation, posterior))
         if settings.csi == "estimated":
             estimate = estimator(
                 Grid(form, layout, seen, settings.bounds, (feedback.mean, feedback.variance), estimate)
             )
-            cells = _whiten(form, layout, seen, estimate, settings)
+            link = _link(form, layout, seen, estimate, settings, one_gain)
 
 
 def needs_sent(detector: str) -> bool:
@@ -91,7 +105,7 @@ def detectors_for(form: FrameFormat, waveform: str, receivers: Sequence[Receiver
     """The detectors that a waveform's frames get from these receivers, each with the first receiver that gives it."""
     chosen: dict[str, int] = {}
     for index, settings in enumerate(receivers):
-        if name := form.layouts[waveform].precoder.detector(settings.detector, settings.ofdm_llrs):
+        if name := form.layouts[waveform].precoder.detector(settings.detector, settings.ofdm_llrs, settings.ici):
             chosen.setdefault(name, index)
     return chosen
 
@@ -102,19 +116,37 @@ def _first_estimate(
     if settings.csi == "perfect":
         if grid.seen.channel is None:
             raise ValueError('csi = "perfect" needs the true channel')
-        return Estimate(grid.seen.channel, np.zeros(len(grid.received), np.float32))
+        return Estimate(grid.seen.channel, np.zeros(len(grid.received), np.float32), taps=grid.seen.taps)
     estimate = estimator(grid)
     if sent is not None and settings.csi == "estimated":
         return estimator(replace(grid, symbols=(sent, np.zeros(sent.shape, np.float32)), last=estimate))
     return estimate
 
 
-def _whiten(
-    form: FrameFormat, layout: Layout, seen: Observation, estimate: Estimate, settings: ReceiverSettings
-) -> tuple[Complex, Complex]:
-    """The data cells and their channel, with each carrier scaled to unit noise, the estimate's own error included."""
-    scale = 1 / np.sqrt(seen.disturbance + estimate.error[:, None, None])
+def _through_cells(estimator: Callable[[Grid], Estimate], grid: Grid) -> Estimate:
+    """Taps from an estimator of one gain for each cell. The soft symbols' interference is taken out of its cells."""
+    seen, last = grid.seen, grid.last
+    if last is not None and last.taps is not None and seen.window is not None:
+        carried = Band(Windows(grid.form, seen.window), last.taps).carry(grid.form.blocks.modulate(grid.known))
+        seen = replace(seen, received=seen.received - carried + last.taps.response(grid.form, seen.window) * grid.known)
+    return with_taps(grid, estimator(replace(grid, seen=seen)))
+
+
+def _link(
+    form: FrameFormat, layout: Layout, seen: Observation, estimate: Estimate, settings: ReceiverSettings, one_gain: bool
+) -> Link:
+    """With each carrier scaled to unit noise, the estimate's own error included."""
+    noise: Real = seen.disturbance + estimate.error[:, None, None]
+    band = None if seen.window is None or estimate.taps is None else Band(Windows(form, seen.window), estimate.taps)
+    channel = estimate.channel if form.spec.tx_window == "rectangular" else estimate.channel * form.window
+    # To a one-tap detector interference is noise. The paper's own link, in its own layout, is taken to have none.
+    if band and one_gain and (form.spec.layout != "paper" or layout.precoder.needs_taps):
+        probe = layout.fill(complex_noise(np.random.default_rng(0), (1, layout.data_symbols))).repeat(len(noise), 0)
+        noise = noise + power(band.apply(probe) - channel * probe).mean(axis=(1, 2), keepdims=True)
+    scale = 1 / np.sqrt(noise)
     if settings.rx_window != "rectangular" and layout.precoder.spreads:  # Else it would cancel out of the LLRs.
         scale = scale * window(settings.rx_window, *form.window.shape)
-    channel = estimate.channel if form.spec.tx_window == "rectangular" else estimate.channel * form.window
-    return layout.gather(unturn(seen.received, estimate.phase) * scale), layout.gather(channel * scale)
+    cells = unturn(seen.received, estimate.phase) * scale
+    if band and not one_gain:
+        return BandLink.of(cells, replace(band, scale=scale), layout, form.constellation, settings)
+    return Link(layout.gather(cells), layout.gather(channel * scale), layout, form.constellation, settings)

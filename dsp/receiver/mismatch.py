@@ -19,10 +19,11 @@ from dsp.frame import FrameFormat
 from dsp.receiver.demodulation import Timeline
 from dsp.receiver.estimators.slepian import clean_pilots, estimate_from_pilots
 from dsp.receiver.estimators.subspace import channel_subspace
+from dsp.receiver.estimators.tap_fit import fit_pilots, tap_model
 from dsp.receiver.interference import between_carriers, between_symbols, overhangs, sampled_overhangs
 from dsp.receiver.noise import SIGMAS
-from dsp.receiver.observation import Bounds, Observation, ReceiverSettings, Scattering
-from dsp.receiver.pilots import HIGHEST_SNR, PilotModel, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation, ReceiverSettings, Scattering
+from dsp.receiver.pilots import PilotModel, freedom, pilot_model, residual, sounding_frames
 
 _FALSE_ALARM = 1e-4
 _LEAST_NOISE = 5e-5  # of the signal: 64-QAM with no code has this at an Eb/N0 of 35 dB
@@ -50,6 +51,8 @@ def find_mismatch(
     """For frames `numbers` of the burst. With no timeline they were never samples, and only the bounds can fail."""
     if seen.scattering is None:
         return Mismatch()
+    if seen.window is not None:
+        return _beyond_taps(form, numbers, seen, settings.bounds, timeline.stray_power if timeline else None)
     noise, residue = max(float(np.median(seen.noise)), _LEAST_NOISE), seen.distortion * seen.signal
     expected, beyond_prefix = 0.0, 0.0
     if timeline is not None and (residue or seen.channel is not None):
@@ -73,6 +76,40 @@ def find_mismatch(
         louder_gaps=max(noise / pilots.most_noise - 1, 0),
         # Where the pilots just determine the channel, the estimate's error is as large as the noise.
         few_pilots=max(pilots.error / float(seen.disturbance.mean()) - 1, 0),
+    )
+
+
+def _beyond_taps(
+    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, stray: float | None
+) -> Mismatch:
+    """A band of taps models all interference, so its pilots leave only distortion and paths outside the bounds."""
+    noise, residue = max(float(np.median(seen.noise)), _LEAST_NOISE), seen.distortion * seen.signal
+    if seen.cleaned is None:
+        return Mismatch(distortion=residue / noise)
+    layout, frames = sounding_frames(form, numbers)
+    frames = frames if seen.struck is None else frames[~seen.struck[frames]]
+    own = form.of(layout.waveform)
+    part = seen.select(frames[:: -(-len(frames) // _FEW_FRAMES)] if residue < noise / 8 else frames).on(own)
+    pilots, prior = tap_model(own, layout, part, bounds)
+    fit = fit_pilots(pilots, prior, part)
+    dimensions = fit.left.size * fit.free
+    most_noise = float(power(fit.left).sum()) / dimensions * (1 + 2 * SIGMAS / math.sqrt(dimensions))
+    outside, where = 0.0, (False, False)
+    if layout.pilot_cells.size and residue >= noise / 8:
+        cells = np.zeros(part.received.shape, np.complex64)
+        cells.reshape(len(cells), -1)[:, layout.pilot_cells] = fit.left
+        model = pilot_model(form, layout, bounds, searched=True)
+        left = residual(model.measure(cells), model.loud())
+        share, where = _outside_bounds(model, left, bounds, stray and stray * seen.signal / (residue + noise))
+        outside = min(share * (residue + noise), residue)
+        outside = residue if outside > residue / 3 else outside
+    return Mismatch(
+        beyond_delay=2 * outside * where[0] / noise,
+        beyond_doppler=2 * outside * where[1] / noise,
+        distortion=(residue - outside) / noise,
+        # The equalised data takes some of the noise with it.
+        louder_gaps=max(noise / max(2 * most_noise, _LEAST_NOISE) - 1, 0),
+        few_pilots=max(fit.error / (noise + residue) - 1, 0),
     )
 
 

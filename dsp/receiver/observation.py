@@ -5,9 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dsp.arrays import Complex, Integers, Mask, Real
+from dsp.frame import FrameFormat
+from dsp.frame.layout import carriers_of
+from dsp.receiver.taps import Taps
 
 DEFAULT_DOPPLER = 0.01  # of the subcarrier spacing: the paper's epsilon
+HIGHEST_SNR = 1e5  # that the models of the channel are accurate enough for
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class ReceiverSettings:
     rx_window: str = "rectangular"
     estimator: str = "slepian"
     own: tuple[tuple[str, Callable[[Any], Any]], ...] = ()  # detectors and estimators that are not built in, by name
+    ici: str = "ignore"  # "model": detectors get a band of time-varying taps
 
     @property
     def bounds(self) -> Bounds:
@@ -65,13 +72,25 @@ class Observation:
     channel: Complex | None = None  # the simulator's truth, for csi = "perfect"
     struck: Mask | None = None  # [frames]: spoilt by an interferer or a drop, and left out of the measures
     scattering: Scattering | None = None  # None: the same power everywhere within the bounds
+    # Where the channel is a band of taps: the start of the receive windows, from the end of the prefix. `distortion`
+    # then holds no interference between cells.
+    window: int | None = None
+    taps: Taps | None = None  # the simulator's truth, with `channel`
+    cleaned: Complex | None = None  # `received` less the equalised data
+    is_own: bool = False  # whether `on` has been applied
 
     def select(self, frames: Integers | Mask | slice) -> "Observation":
-        channel = None if self.channel is None else self.channel[frames]
-        struck = None if self.struck is None else self.struck[frames]
-        return replace(
-            self, received=self.received[frames], training=self.training[frames], channel=channel, struck=struck
-        )
+        arrays = {name: getattr(self, name) for name in ("received", "training", "channel", "struck", "cleaned")}
+        chosen = {name: values[frames] for name, values in arrays.items() if values is not None}
+        return replace(self, taps=self.taps and self.taps.select(frames), **chosen)
+
+    def on(self, form: FrameFormat) -> "Observation":
+        """For frames of one waveform with its own format. The noise was measured on the carriers of the burst."""
+        usual = carriers_of(form.spec)
+        if np.array_equal(form.carriers, usual) or self.is_own:
+            return self
+        noise = np.interp(form.carriers, usual, self.noise).astype(np.float32)
+        return replace(self, noise=noise, training=self.training[:, :0], is_own=True)
 
     @cached_property
     def signal(self) -> float:

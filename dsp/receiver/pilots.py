@@ -16,9 +16,8 @@ from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.embedded_pilot import guard_model, guard_transform
 from dsp.receiver.estimators.subspace import Subspace, channel_subspace
-from dsp.receiver.observation import Bounds
+from dsp.receiver.observation import HIGHEST_SNR, Bounds
 
-HIGHEST_SNR = 1e5  # that the model is accurate enough for
 MOST_SEARCHED = 1000  # measurements: a search over delay and Doppler works on every pair of them
 _MODELLED_SNR = 1e3  # the little that a channel puts beyond these directions is known, and is allowed for
 _LEAST_QUIET = 1 / 8  # of the directions
@@ -80,11 +79,18 @@ def freedom(loud: Complex) -> Real:
 
 
 def sounding_frames(form: FrameFormat, numbers: Integers) -> tuple[Layout, Integers]:
-    """The layout whose pilots say the most of a channel, and which of frames `numbers` of the burst have its pilots."""
+    """The layout whose pilots say the most of a channel, and which of frames `numbers` of the burst have its pilots.
+
+    Scattered pilots come first, and last those that only a band of taps describes.
+    """
     layouts = [form.layouts[waveform] for waveform in form.spec.waveforms]
     turns = numbers % len(layouts)
-    scattered = np.array([bool(layout.pilot_cells.size) for layout in layouts])[turns]
-    frames = np.flatnonzero(scattered) if scattered.any() else np.arange(len(numbers))
+    ranks = [
+        0 if each.pilot_cells.size else 1 + turn + len(layouts) * each.precoder.needs_taps
+        for turn, each in enumerate(layouts)
+    ]
+    ranked = np.array(ranks)[turns]
+    frames = np.flatnonzero(ranked == ranked.min())
     return layouts[turns[frames[0]]], frames
 
 

@@ -21,22 +21,30 @@ _WATERFALL_DB = {"bpsk": 3, "qpsk": 3, "16qam": 6, "64qam": 9}
 _HIGHEST_EBN0_DB = 35
 _WEAKEST_PATH_DB = -30
 _DEFAULT_DOPPLER = 0.01  # of the subcarrier spacing
-_HIGHEST_DOPPLER = 0.15
+_HIGHEST_DOPPLER = 0.25
+_EVERY_WAVEFORM = ("otfs", "ofdm", "zp-otfs", "zak", "otsm", "afdm")
+_MOST_UNKNOWNS = 0.15  # of the channel for each cell, so that pilots leave most of the frame to the data
 
 # Each way to leave the bounds, and the keys of which a warning should name one.
 OUTSIDE = {
     "prefix": ("frame.prefix",),
-    "delay": ("receiver.max_delay_s",),
-    "doppler": ("receiver.max_doppler_hz",),
+    "delay": ("receiver.max_delay_s", "frame.max_delay_s"),
+    "doppler": ("receiver.max_doppler_hz", "frame.max_doppler_hz"),
     "pilots": ("frame.pilots_per_symbol", "frame.pilots"),
     "amplifier": ("frame.backoff_db",),
 }
 
 
 def inside(seed: int) -> Keys:
-    """1 to 9 paths within the prefix and the Doppler bound, between two Plutos, with pilots enough for both."""
+    """1 to 9 paths within the prefix and the Doppler bound, between two Plutos, with pilots enough for both.
+
+    With an odd seed the frame is laid out for the channel's bounds, and has any waveforms.
+    """
     rng = np.random.default_rng([0, seed])
     keys = _link(rng, seed)
+    if seed % 2:
+        keys, delay, doppler_hz = _laid_out(rng, keys)
+        return keys | {"channel.paths": _paths(rng, delay, doppler_hz)}
     doppler = _DEFAULT_DOPPLER
     if keys["frame.pilots"] == "tf" and rng.random() < 0.4:
         doppler = math.exp(rng.uniform(math.log(_DEFAULT_DOPPLER), math.log(_HIGHEST_DOPPLER)))
@@ -53,6 +61,8 @@ def outside(seed: int) -> tuple[str, Keys]:
     kind, keys = list(OUTSIDE)[seed % len(OUTSIDE)], _link(rng, seed)
     keys["channel.ebn0_db"] = round(rng.uniform(25, _HIGHEST_EBN0_DB), 1)
     delay, doppler_hz = float(keys["frame.prefix"]), _DEFAULT_DOPPLER * _spacing_hz(keys)
+    if seed % 2 and kind in ("delay", "doppler", "amplifier"):
+        keys, delay, doppler_hz = _laid_out(rng, keys)
     factor = math.exp(rng.uniform(math.log(1.2), math.log(10)))
     if kind == "prefix":
         delay = min(delay * factor**0.5, 0.9 * keys["frame.subcarriers"])
@@ -60,7 +70,9 @@ def outside(seed: int) -> tuple[str, Keys]:
             keys["receiver.max_delay_s"] = delay / BANDWIDTH_HZ
             keys["frame.pilots_per_symbol"] = _used(keys) // 4
     elif kind == "delay":
-        keys["receiver.max_delay_s"] = delay / factor / BANDWIDTH_HZ
+        keys["frame.max_delay_s" if seed % 2 else "receiver.max_delay_s"] = delay / factor / BANDWIDTH_HZ
+    elif kind == "doppler" and seed % 2:
+        keys["frame.max_doppler_hz"] = doppler_hz / factor
     elif kind == "doppler":
         doppler_hz *= factor
     elif kind == "pilots":
@@ -105,6 +117,25 @@ def _link(rng: np.random.Generator, seed: int) -> Keys:
     }
 
 
+def _laid_out(rng: np.random.Generator, keys: Keys) -> tuple[Keys, float, float]:
+    """The link with any waveforms, and the delay in samples and the Doppler shift that its frame is laid out for."""
+    doppler = _HIGHEST_DOPPLER * (rng.uniform(0.4, 1) if rng.random() < 0.6 else 10 ** rng.uniform(-1.5, 0))
+    doppler = _HIGHEST_DOPPLER if rng.random() < 0.15 else doppler
+    delay = min(keys["frame.prefix"], keys["frame.subcarriers"] / 5) * min(rng.uniform(0.2, 1.2), 1)
+    while _unknowns_per_cell(keys, doppler, delay) > _MOST_UNKNOWNS:
+        delay, doppler = 0.8 * delay, 0.98 * doppler
+    waveforms = rng.choice(_EVERY_WAVEFORM, rng.integers(1, 3), replace=False).tolist()
+    own = {
+        "frame.waveforms": waveforms,
+        "frame.symbols": 16 if keys["frame.symbols"] == 14 and "otsm" in waveforms else keys["frame.symbols"],
+        "frame.max_delay_s": delay / BANDWIDTH_HZ,
+        "frame.max_doppler_hz": doppler * _spacing_hz(keys),
+    }
+    if rng.random() < 0.25:
+        own |= {"frame.code": "ldpc", "frame.code_rate": str(rng.choice(["1/3", "1/2", "3/4", "5/6"]))}
+    return keys | own, delay, doppler * _spacing_hz(keys)
+
+
 def _paths(rng: np.random.Generator, delay: float, doppler_hz: float, *, fills: bool = False) -> list[Keys]:
     """Paths over at most `delay` samples. Half of the channels, and all that it `fills`, span exactly that."""
     count = int(rng.integers(1 + fills, 10))
@@ -139,7 +170,8 @@ def _used(keys: Keys) -> int:
     return 2 * (keys["frame.subcarriers"] * 13 // 32)
 
 
-def _unknowns_per_cell(keys: Keys, doppler: float) -> float:
-    """Of a channel within the prefix and this Doppler shift, which is a share of the spacing."""
+def _unknowns_per_cell(keys: Keys, doppler: float, delay: float | None = None) -> float:
+    """Of a channel within this Doppler shift, which is a share of the spacing, and this delay or else the prefix."""
     size, prefix = keys["frame.subcarriers"], keys["frame.prefix"]
-    return (2 * doppler * (1 + prefix / size) + 1 / keys["frame.symbols"]) * ((prefix + 3) / size + 1 / _used(keys))
+    delays = ((prefix if delay is None else delay) + 3) / size + 1 / _used(keys)
+    return (2 * doppler * (1 + prefix / size) + 1 / keys["frame.symbols"]) * delays

@@ -6,7 +6,7 @@ Nothing here reads [channel] or [impairments], so a measurement on hardware gets
 import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
@@ -75,13 +75,21 @@ def _outrun_pilots(form: FrameFormat, settings: ReceiverSettings) -> Iterator[Ca
     spec = form.spec
     doppler_bins = settings.max_doppler * spec.symbol_samples * spec.symbols
     delay_bins = settings.max_delay * spec.used_subcarriers / spec.subcarriers
-    unknowns, pilots = (2 * doppler_bins + 1) * (delay_bins + 1), form.window.size - form.data_symbols
+    unknowns = (2 * doppler_bins + 1) * (delay_bins + 1)
     needed_rows = 2 * math.ceil(2 * doppler_bins - 1e-9) + 1  # The pilot spreads each way, and so do the data.
     for waveform, layout in form.layouts.items():
-        if 0 < len(layout.embedded) < needed_rows:
+        pilots = form.window.size - layout.data_symbols
+        if layout.precoder.needs_taps and (key := layout.precoder.outgrown(spec, *astuple(settings.bounds))):
+            yield Caveat(
+                f"The guard is laid out for less than receiver.{key} allows for, so data reaches the pilot. "
+                f"Set frame.{key} to the same value.",
+                waveform,
+            )
+        elif not layout.precoder.needs_taps and 0 < len(layout.embedded) < needed_rows:
             yield Caveat(
                 f"The Doppler bound needs a delay-Doppler guard of {needed_rows} rows, and the frame has "
-                f'{len(layout.embedded)}. Lower receiver.max_doppler_hz, or set frame.pilots = "tf".',
+                f"{len(layout.embedded)}. Raise frame.max_doppler_hz, lower receiver.max_doppler_hz, or set "
+                'frame.pilots = "tf".',
                 waveform,
             )
         elif unknowns > pilots:

@@ -79,6 +79,18 @@ def check_signal(campaign: Campaign) -> None:
                 f"frame.{name}",
                 "frame.subcarriers",
             )
+    if frame.symbols < 2 and frame.layout == "air":
+        raise Refusal('frame.symbols = 1 must be 2 or more, unless frame.layout = "paper".', "frame.symbols")
+    for name, most in (
+        ("max_delay_s", frame.subcarriers / radio.bandwidth_hz),
+        ("max_doppler_hz", radio.bandwidth_hz / 8),
+    ):
+        if (value := getattr(frame, name) or 0) > most:
+            raise Refusal(
+                f"frame.{name} = {shown(value)} is more than this frame can be laid out for; "
+                f"the limit is {most:.3g}.",
+                f"frame.{name}",
+            )
     if abs(radio.offset_hz) > (room_hz := radio.bandwidth_hz * (radio.oversampling - 1) / 2):
         raise Refusal(
             f"radio.offset_hz = {shown(radio.offset_hz)} moves the signal out of the sampled band: "

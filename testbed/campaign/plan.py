@@ -12,9 +12,12 @@ import numpy as np
 from dsp.frame import FrameFormat
 from dsp.frame.burst import SET_BITS
 from dsp.frame.generator import seeded_bits, seeded_permutation
+from dsp.frame.spec import ICI_DOPPLER
 from dsp.receiver import ReceiverSettings
+from dsp.receiver.detectors.mp import MOST_PROBES, probes
 from dsp.receiver.estimators.subspace import DOPPLER_MARGIN, channel_subspace
 from dsp.receiver.loop import needs_sent
+from dsp.receiver.observation import DEFAULT_DOPPLER
 from testbed.campaign import Campaign, Point, points
 from testbed.campaign.caveats import Caveat, distinct, receiver_caveats
 from testbed.campaign.channel_tables import LEVEL_KEYS
@@ -31,7 +34,6 @@ MAX_CHANNEL_UNKNOWNS = 4000
 PERFECT_WITH_PROFILE = (
     'receiver.csi = "perfect" knows the channel, but not what a calibration profile does to it. Drop one.'
 )
-_DOPPLER_SHARE = 0.01  # of the subcarrier spacing: the paper's epsilon
 
 
 @dataclass(frozen=True)
@@ -89,23 +91,28 @@ def first_visit(campaign: Campaign, planned: list[Condition]) -> tuple[int, int]
 
 
 def receivers(campaign: Campaign, *, plugins: bool = True) -> tuple[ReceiverSettings, ...]:
-    """One for each detector. Nothing here is read from [channel].
+    """One for each detector. Only perfect knowledge reads anything from [channel].
 
     A plug-in whose code the campaign does not hold is left out, and without `plugins` all are.
     """
     table, frame, bandwidth_hz = campaign.receiver, campaign.frame, campaign.radio.bandwidth_hz
     code = (campaign._plugins or {}) if plugins else {}
-    defaults, shared = ReceiverTable(), table.model_dump(exclude={"detector", "max_delay_s", "max_doppler_hz"})
+    defaults, shared = ReceiverTable(), table.model_dump(exclude={"detector", "max_delay_s", "max_doppler_hz", "ici"})
     shared["own"] = tuple((name, code[name]) for name in (*table.detectors, table.estimator) if name in code)
     if is_reference(table.estimator) and table.estimator not in code:
         shared["estimator"] = defaults.estimator
     names = [name for name in table.detectors if name in code or not is_reference(name)] or [*defaults.detectors]
     if all(map(is_reference, names)) and "ofdm" in frame.waveforms:  # OFDM keeps its baseline beside the plug-ins.
         names.append(table.ofdm_llrs)
-    delay = frame.prefix if table.max_delay_s is None else table.max_delay_s * bandwidth_hz
-    doppler = (
-        _DOPPLER_SHARE / frame.subcarriers if table.max_doppler_hz is None else table.max_doppler_hz / bandwidth_hz
-    )
+    delay_s = frame.max_delay_s if table.max_delay_s is None else table.max_delay_s
+    doppler_hz = frame.max_doppler_hz if table.max_doppler_hz is None else table.max_doppler_hz
+    delay = frame.prefix if delay_s is None else delay_s * bandwidth_hz
+    doppler = DEFAULT_DOPPLER / frame.subcarriers if doppler_hz is None else doppler_hz / bandwidth_hz
+    shared["ici"] = table.ici
+    if table.ici == "auto":
+        fastest = channel_profile(campaign).max_doppler_hz / bandwidth_hz if table.csi == "perfect" else doppler
+        is_fast = fastest * frame.subcarriers > ICI_DOPPLER * (1 + 1e-9) and campaign.simulate.model != "cells"
+        shared["ici"] = "model" if is_fast or format_for(campaign).needs_taps else "ignore"
     return tuple(ReceiverSettings(name, max_delay=delay, max_doppler=doppler, **shared) for name in names)
 
 
@@ -144,14 +151,23 @@ def campaign_caveats(campaign: Campaign) -> list[Caveat]:
 
 
 def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
-    table, spec = campaign.receiver, form.spec
+    table, spec, settings = campaign.receiver, form.spec, receivers(campaign)[0]
     precoded = [layout for layout in form.layouts.values() if layout.precoder.spreads]
     for waveform, name in itertools.product(form.waveforms, table.detectors):
-        if waveform.detector(name, table.ofdm_llrs) is None:
+        if (given := waveform.detector(name, table.ofdm_llrs)) is None:
             raise InputError(
                 f'receiver.detector = "{name}" does not suit the waveform "{waveform.name}". '
                 f"Those that do are {', '.join(waveform.detectors)}."
             )
+        if given == "mp" and probes(form.layouts[waveform.name], settings.max_delay) > MOST_PROBES:
+            raise InputError(
+                f'receiver.detector = "mp" would link each symbol of "{waveform.name}" to more than {MOST_PROBES:,} '
+                'observations. Use a smaller frame, or "lmmse" or "ep".'
+            )
+    if table.sphere_group > 1 and form.needs_taps:
+        raise InputError(
+            "receiver.sphere_group needs rows of one Doppler shift, which only the paper's grids have."
+        )
     if is_reference(table.estimator) and table.csi == "estimated" and any(map(needs_sent, table.detectors)):
         raise InputError(
             'receiver.detector = "bound" would show the sent symbols to the estimator, and a plug-in never sees them. '
@@ -168,7 +184,7 @@ def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
         if (columns := layout.data_cells.shape[1]) % table.sphere_group:
             raise InputError(f"receiver.sphere_group = {table.sphere_group} must divide a row's {columns} symbols.")
     if table.csi != "perfect":
-        settings, rate_hz = receivers(campaign)[0], campaign.radio.bandwidth_hz
+        rate_hz = campaign.radio.bandwidth_hz
         if settings.max_delay > spec.subcarriers or settings.max_doppler * spec.symbol_samples > 0.5:
             raise InputError(
                 f"No pilots can follow that: receiver.max_delay_s is at most {spec.subcarriers / rate_hz:.3g} "
@@ -187,7 +203,7 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
     profile, spacing_hz = channel_profile(campaign), bandwidth_hz / spec.subcarriers
     delay_us, doppler_hz, estimates = profile.max_delay_s * 1e6, profile.max_doppler_hz, settings.csi != "perfect"
     prefix_us, assumed_us = (samples / bandwidth_hz * 1e6 for samples in (spec.prefix, settings.max_delay))
-    if delay_us > prefix_us * (1 + 1e-6):
+    if delay_us > prefix_us * (1 + 1e-6) and settings.ici == "ignore":
         logger.warning(
             f"The channel and its filters last {delay_us:.3g} us, longer than the prefix of {prefix_us:.3g} us. "
             "Symbols interfere, which the paper's model and these receivers leave out. "
@@ -195,21 +211,24 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
         )
     elif estimates and delay_us > assumed_us * (1 + 1e-6):
         logger.warning(f"The channel lasts {delay_us:.3g} us, but receiver.max_delay_s allows for {assumed_us:.3g} us.")
-    if doppler_hz > _DOPPLER_SHARE * spacing_hz:
+    if doppler_hz > DEFAULT_DOPPLER * spacing_hz and settings.ici == "ignore":
         logger.warning(
             f"The Doppler shift of {doppler_hz:.0f} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier "
-            f"spacing of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out."
+            f"spacing of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out. "
+            'receiver.ici = "model" takes that into account.'
         )
     assumed_hz = settings.max_doppler * bandwidth_hz
     if estimates and doppler_hz > assumed_hz + DOPPLER_MARGIN * spacing_hz:
         logger.warning(
             f"The estimator allows for {assumed_hz:.0f} Hz of Doppler and the channel has {doppler_hz:.0f} Hz. "
-            f"Set receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it."
+            f"Set frame.max_doppler_hz = {math.ceil(doppler_hz)} to lay out the pilots for it, or "
+            f"receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it with the pilots as they are."
         )
-    if spec.pilots == "dd" and not (
+    if (spec.pilots == "dd" or form.needs_taps) and not (
         campaign.radio.is_loopback or campaign.radio.offset_hz or campaign.radio.lo_offset_hz
     ):
+        cause = 'frame.pilots = "dd"' if spec.pilots == "dd" else "A waveform with no subcarriers"
         logger.warning(
-            'frame.pilots = "dd" puts data on the DC cell, where a radio leaks. Move the signal off the LO with '
+            f"{cause} puts data on the DC cell, where a radio leaks. Move the signal off the LO with "
             "radio.offset_hz or radio.lo_offset_hz."
         )

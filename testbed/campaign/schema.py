@@ -32,8 +32,8 @@ class FrameTable(Table):
     code_rate: str = "1/2"
     """"1/2", or "2/3", "3/4" or "5/6" punctured as in 802.11. For "ldpc", any fraction from "1/3" to "5/6"."""
     pilots: Literal["tf", "dd"] = "tf"
-    """Scattered time-frequency pilots, or one pilot with guards in the delay-Doppler grid."""
-    symbols: int = Field(36, ge=2, le=1024)
+    """For "otfs": scattered time-frequency pilots, or one pilot with guards in the delay-Doppler grid."""
+    symbols: int = Field(36, ge=1, le=1024)
     """OFDM symbols in a frame, without the preamble."""
     subcarriers: int = Field(64, ge=4, le=4096)
     """The size of the FFT."""
@@ -41,10 +41,14 @@ class FrameTable(Table):
     """The subcarrier spacing, in place of radio.bandwidth_hz, which becomes subcarriers x spacing_hz."""
     prefix: int = Field(16, ge=0, le=1024)
     """Cyclic prefix, in samples."""
+    max_delay_s: Seconds | None = Field(None, ge=0, le=10)
+    """The longest delay that pilots and guards are laid out for. Default: the prefix."""
+    max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
+    """The largest Doppler shift that they are laid out for. Default: 0.027 % of the bandwidth."""
     used_subcarriers: int | None = Field(None, ge=4, le=4096)
     """Subcarriers between the guard bands of the air layout. Default: 52 of every 64."""
     pilots_per_symbol: int | None = Field(None, ge=1, le=2048)
-    """Time-frequency pilots in each symbol. Default: enough for the prefix and 500 km/h, 4 on the default frame."""
+    """Time-frequency pilots in each symbol. Default: enough for the two keys above, 4 on the default frame."""
     gap: int | None = Field(None, ge=0, le=65536)
     """Quiet samples after each frame, where noise is measured. Default: three symbols, and at least 240."""
     burst_frames: int | None = Field(None, ge=1, le=512)
@@ -110,7 +114,9 @@ class RadioTable(Table):
 
 class ReceiverTable(Table):
     detector: Detector | Annotated[tuple[Detector, ...], Field(min_length=1)] = "ep"
-    """A list compares several on the same samples. The built-in ones are for precoded waveforms."""
+    """A list compares several on the same samples."""
+    ici: Literal["auto", "model", "ignore"] = "auto"
+    """"model": time-varying taps. "ignore": one gain a cell. "auto": "model" above 2 % Doppler, or where needed."""
     estimator: Estimator = "slepian"
     """The channel estimator."""
     feedback: Literal["posterior", "extrinsic"] = "posterior"
@@ -122,9 +128,9 @@ class ReceiverTable(Table):
     iterations: int = Field(3, ge=1, le=64)
     """Passes through detector and decoder. A frame stops once its CRC holds."""
     max_delay_s: Seconds | None = Field(None, ge=0, le=10)
-    """The longest delay that the estimator allows for. Default: the prefix."""
+    """The longest delay that the estimator allows for. Default: frame.max_delay_s."""
     max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
-    """The largest Doppler shift that the estimator allows for. Default: 1 % of the subcarrier spacing."""
+    """The largest Doppler shift that the estimator allows for. Default: the frame's if set, else 1 % of the spacing."""
     dd_taps: int | None = Field(None, ge=1, le=2**18)
     """"dd" keeps only this many of the spreading function's strongest taps. Needs a regular grid."""
     sphere_group: int = Field(1, ge=1, le=8)

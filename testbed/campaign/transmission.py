@@ -31,14 +31,21 @@ def frame_spec(campaign: Campaign) -> FrameSpec:
         Precoded(name_of(each), plugins.get(each) or UnnamedPrecoder(each, waveforms))
         for each in filter(is_reference, waveforms)
     )
-    return _frame_spec(campaign.frame, campaign.seed, campaign.radio.oversampling, tuple(own))
+    return _frame_spec(
+        campaign.frame, campaign.seed, campaign.radio.oversampling, campaign.radio.bandwidth_hz, tuple(own)
+    )
 
 
 @functools.lru_cache(maxsize=64)
-def _frame_spec(frame: FrameTable, seed: int, oversampling: int, own: tuple[Precoded, ...]) -> FrameSpec:
+def _frame_spec(
+    frame: FrameTable, seed: int, oversampling: int, bandwidth_hz: float, own: tuple[Precoded, ...]
+) -> FrameSpec:
     air = frame.layout == "air"
     used = frame.used_subcarriers or (2 * (frame.subcarriers * 13 // 32) if air else frame.subcarriers)
-    pilots = frame.pilots_per_symbol or default_pilots_per_symbol(frame.symbols, frame.subcarriers, frame.prefix, used)
+    delay = None if frame.max_delay_s is None else frame.max_delay_s * bandwidth_hz
+    doppler = None if frame.max_doppler_hz is None else frame.max_doppler_hz / bandwidth_hz
+    size = (frame.symbols, frame.subcarriers, frame.prefix, used)
+    pilots = frame.pilots_per_symbol or default_pilots_per_symbol(*size, delay, doppler)
     symbol_samples = frame.subcarriers + frame.prefix
     gap = max(240, 3 * symbol_samples) if frame.gap is None else frame.gap
     round_samples = len(frame.waveforms) * (PREAMBLE_SAMPLES + frame.symbols * symbol_samples + gap)
@@ -49,9 +56,13 @@ def _frame_spec(frame: FrameTable, seed: int, oversampling: int, own: tuple[Prec
         "used_subcarriers": used,
         "pilots_per_symbol": pilots if air and frame.pilots == "tf" else 0,
         "gap": gap,
+        "max_delay": delay,
+        "max_doppler": doppler,
         "burst_frames": _rounds(frame, round_samples),
     }
-    return FrameSpec(seed=seed, **(frame.model_dump(exclude={"file", "spacing_hz"}) | worked_out))
+    return FrameSpec(
+        seed=seed, **(frame.model_dump(exclude={"file", "spacing_hz", "max_delay_s", "max_doppler_hz"}) | worked_out)
+    )
 
 
 def format_for(campaign: Campaign) -> FrameFormat:

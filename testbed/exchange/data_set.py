@@ -151,7 +151,7 @@ class _DataSet:
                         done += len(arrays["start"])
                         if progress:
                             progress(done, max(done, self.most_frames))
-                        yield arrays | _description(capture, plan, point, len(arrays["start"]))
+                        yield arrays | _description(capture, plan, point, arrays["number"])
 
     def _capture_cells(self, capture: Capture, plan: DecodePlan, variant: Variant) -> Iterator[Arrays]:
         """Of a campaign's capture, which is one block, only the frames that its curves count. The others repeat."""
@@ -196,16 +196,19 @@ def _most_frames(capture: Capture, form: FrameFormat, bandwidth_hz: float) -> in
     return math.ceil(capture.samples * bandwidth_hz / capture.sample_rate_hz / form.spec.slot_samples)
 
 
-def _description(capture: Capture, plan: DecodePlan, point: Point, count: int) -> Arrays:
-    """What these frames share."""
-    form = frame_format(plan.spec)
+def _description(capture: Capture, plan: DecodePlan, point: Point, numbers: NDArray[Any]) -> Arrays:
+    """What frames `numbers` of a burst share, or share with the others of their waveform."""
+    forms = [frame_format(plan.spec).of(name) for name in plan.spec.waveforms]
     shared: dict[str, Any] = {
         "capture": capture.index,
         "point": point.index,
         "point_values": json.dumps(finite(point.values), default=str),
         "modulation": plan.spec.modulation,
-        "time_s": form.symbol_times / plan.bandwidth_hz,
-        "frequency_hz": form.frequencies * plan.bandwidth_hz,
-        **{f"{axis}_count": length for axis, length in _lengths(form).items()},
     }
-    return {name: np.broadcast_to(value, (count, *np.shape(value))) for name, value in shared.items()}
+    by_waveform: dict[str, list[Any]] = {
+        "time_s": [form.symbol_times / plan.bandwidth_hz for form in forms],
+        "frequency_hz": [form.frequencies * plan.bandwidth_hz for form in forms],
+        **{f"{axis}_count": [_lengths(form)[axis] for form in forms] for axis in _lengths(forms[0])},
+    }
+    own = {name: np.array(values)[numbers % len(forms)] for name, values in by_waveform.items()}
+    return {name: np.broadcast_to(value, len(numbers)) for name, value in shared.items()} | own

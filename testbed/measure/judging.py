@@ -51,7 +51,9 @@ class FrameJudge:
         tally = self.tallies[0]
         if not (self.decodes and tally.frames):
             return []
-        wrong = tally.units["draw"].bit_errors[:, :, -1, -1].sum(axis=0) / (tally.frames * tally.form.payload_bits)
+        wrong = tally.units["draw"].bit_errors[:, :, -1, -1].sum(axis=0) / (
+            tally.frames * np.array(tally.form.payload_sizes)
+        )
         return [f"{waveform} BER {ber:.1e}" for waveform, ber in zip(tally.form.spec.waveforms, wrong, strict=True)]
 
 

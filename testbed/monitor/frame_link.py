@@ -83,5 +83,5 @@ def _pictures(plan: DecodePlan, recording: Recording, span: Span) -> Iterator[tu
         symbols, channel = first.detection.estimates.copy(), first.estimate.channel.copy()
         for each in later:
             symbols[each.frames], channel[each.frames] = each.detection.estimates, each.estimate.channel
-        response = delay_doppler(channel, form, plan.bandwidth_hz, settings.max_delay, settings.max_doppler)
+        response = delay_doppler(channel, form.of(name), plan.bandwidth_hz, settings.max_delay, settings.max_doppler)
         yield name, {"constellation": constellation(symbols, form.constellation.points), "delay_doppler": response}

@@ -77,6 +77,7 @@ def _timeline_cells(
         frames = np.flatnonzero(found.number % len(form.spec.waveforms) == turn)
         if len(frames):
             own, seen = select(facts, frames), demodulated.seen.select(frames)
+            own["bits"][:, form.of(waveform).payload_bits :] = 0
             parts.append(own | _waveform_cells(form, waveform, seen, settings, own["bits"], gain))
     return parts
 
@@ -85,7 +86,8 @@ def _waveform_cells(
     form: FrameFormat, waveform: str, seen: Observation, settings: ReceiverSettings, bits: Bits, gain: float
 ) -> Arrays:
     """`gain` undoes the receiver's scaling, so that a channel of 1 is a link with no loss, in every capture alike."""
-    layout, symbols = form.layouts[waveform], encode_frames(form, bits)
+    most_symbols, form = form.data_symbols, form.of(waveform)
+    layout, symbols, seen = form.layouts[waveform], encode_frames(form, bits[:, : form.payload_bits]), seen.on(form)
     blind = replace(settings, detector="mmse") if needs_sent(settings.detector) else settings
     first = fitted = next(iter(receive(form, waveform, seen, blind))).estimate
     if settings.csi == "estimated":
@@ -97,6 +99,8 @@ def _waveform_cells(
     with np.errstate(divide="ignore", invalid="ignore"):
         sinr_db = 10 * np.log10(layout.gather(power(expected)).mean(axis=(1, 2), dtype=float) / noise.mean(axis=1))
     cells = np.arange(form.window.size).reshape(form.window.shape)
+    padded = np.pad(symbols, ((0, 0), (0, most_symbols - form.data_symbols)))
+    code_bits = demap(form.constellation, padded, 1.0, max_log=True) < 0
     shared = {
         "waveform": np.array(waveform),
         "pilots": (layout.fill(np.zeros_like(symbols[:1]))[0] * form.window).astype(np.complex64),
@@ -111,8 +115,8 @@ def _waveform_cells(
         "channel": channel.astype(np.complex64),
         "noise": noise.astype(np.float32),
         "channel_estimate": (_response(first) * gain).astype(np.complex64),
-        "data_symbols": symbols,
-        "code_bits": (demap(form.constellation, symbols, 1.0, max_log=True) < 0).astype(np.uint8),
+        "data_symbols": padded,
+        "code_bits": code_bits.astype(np.uint8) * (padded != 0).repeat(form.constellation.bits_per_symbol, axis=1),
         "sinr_db": sinr_db,
     }
 

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Complex, complex_noise, phasor
-from dsp.channel import Truth
+from dsp.arrays import Complex, complex_noise
 from dsp.frame import FrameFormat, frame_format
 from dsp.receiver import Observation, ReceiverSettings, Timeline, demodulate_frames, find_timelines, observe
-from dsp.receiver.estimators.scattering import scattering_of
-from dsp.receiver.interference import best_window
+from dsp.receiver.demodulation import demodulate_resampled
+from dsp.receiver.estimators.tap_space import centred_window
+from dsp.receiver.observing import observe_timeline
 from dsp.receiver.synchronisation.gain import find_gain_steps
 from dsp.receiver.synchronisation.identity import Anchors, find_anchors
-from dsp.receiver.synchronisation.schedule import is_whole
 from dsp.sync import Preambles, find_preambles, remove_tones
-from testbed.errors import InputError
 from testbed.offline.decode_plan import DecodePlan, Recording
+from testbed.offline.truth import demodulate_known
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,54 +65,16 @@ class BasebandBlock:
 
     def demodulate(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
         if settings.csi == "perfect":
-            yield from self._known(settings)
+            if known := demodulate_known(self.plan, self.recording, self.samples, self.offset_hz, settings):
+                yield DemodulatedFrames(*known)
             return
         block, timelines = self, self._timelines(settings)
         if steps := find_gain_steps(self.cleaned, self.form, timelines):
             block = replace(self, samples=steps.undone(self.samples))  # DC and tones step too, so all is done anew.
             timelines = block._timelines(settings)
         for timeline in timelines:
-            cells, quiet = demodulate_frames(block.cleaned, self.form, timeline)
-            seen, level = observe(self.form, cells, quiet, timeline.numbers, settings)
-            yield DemodulatedFrames(timeline, seen, level, float(np.ptp(10 * np.log10(steps.gains))) if steps else 0)
+            yield DemodulatedFrames(*observe_timeline(block.cleaned, self.form, timeline, settings), float(np.ptp(10 * np.log10(steps.gains))) if steps else 0)
 
     def _timelines(self, settings: ReceiverSettings) -> list[Timeline]:
         delay, doppler, always_on = settings.max_delay, settings.max_doppler, self.plan.always_on
         return find_timelines(self.cleaned, self.form, self.anchors, delay, always_on=always_on, max_doppler=doppler)
-
-    def _known(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
-        """Timing, offsets and channel from the loopback's truth."""
-        arrays = self.recording.truth()
-        if not arrays:
-            raise InputError('receiver.csi = "perfect" needs the true channel, which only loopback captures hold.')
-        truth, form, ratio, rate_hz = (
-            Truth.from_arrays(arrays),
-            self.form,
-            self.recording.ratio,
-            self.plan.bandwidth_hz,
-        )
-        spec, speed = form.spec, 1 + truth.clock_ppm * 1e-6
-        slots = np.arange(int((truth.start / ratio + len(self.samples) * speed) // spec.slot_samples) + 1)
-        starts = (slots * spec.slot_samples - truth.start / ratio) / speed
-        whole = is_whole(spec, starts, len(self.samples), 0)
-        if not whole.any():
-            return
-        delays, dopplers_hz, powers = truth.taps()
-        cfo = (truth.cfo_hz + self.offset_hz * (speed - 1)) / rate_hz
-        timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, 0.0)
-        window = best_window(spec, timeline.sampled_starts(form), delays / ratio, powers)
-        timeline = replace(timeline, window_offset=window)
-
-        middles = form.symbol_times + timeline.window_offset
-        frequencies_hz = form.frequencies * rate_hz + self.offset_hz
-        channel = truth.response(timeline.numbers // len(spec.waveforms), middles / rate_hz, frequencies_hz)
-        channel *= form.cell_amplitude * phasor(np.array(self.offset_hz * truth.start / truth.sample_rate_hz))
-        if np.any(truth.phase_noise_rad):
-            channel *= truth.phase_noise((timeline.starts[:, None] + middles / speed) * ratio)[..., None]
-        samples = self.samples
-        if truth.dc and abs(self.offset_hz) < rate_hz / 2:
-            samples = samples - truth.dc * phasor(np.arange(len(samples)) * (-self.offset_hz / rate_hz))
-        cells, quiet = demodulate_frames(samples, form, timeline)
-        seen, level = observe(form, cells, quiet, timeline.numbers, settings, channel)
-        scattering = scattering_of(delays / ratio, dopplers_hz / rate_hz, powers * seen.signal / powers.sum())
-        yield DemodulatedFrames(timeline, replace(seen, scattering=scattering), level)

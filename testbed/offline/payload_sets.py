@@ -54,13 +54,14 @@ def sets_of_payloads(form: FrameFormat, numbers: Integers, decoded: Bits) -> Int
 
 
 def _decoded(form: FrameFormat, demodulated: DemodulatedFrames, frames: Integers, settings: ReceiverSettings) -> Bits:
-    """After one pass of a receiver that is told nothing."""
-    settings = replace(settings, iterations=1, detector="mmse", estimator="slepian")
+    """After one pass of a receiver that is told nothing. All are cut to the length of the shortest."""
+    settings = replace(settings, iterations=1, detector="lmmse", estimator="slepian")
     turns = demodulated.timeline.numbers[frames] % len(form.spec.waveforms)
-    payloads = np.zeros((len(frames), form.payload_bits), np.uint8)
+    payloads = np.zeros((len(frames), min(form.payload_sizes)), np.uint8)
     for turn in np.unique(turns):
         seen = demodulated.seen.select(frames[turns == turn])
-        payloads[turns == turn] = next(iter(receive(form, form.spec.waveforms[turn], seen, settings))).payloads
+        first = next(iter(receive(form, form.spec.waveforms[turn], seen, settings)))
+        payloads[turns == turn] = first.payloads[:, : payloads.shape[1]]
     return payloads
 
 
@@ -72,7 +73,7 @@ def _is_first_set(form: FrameFormat, numbers: Integers, decoded: Bits) -> bool:
 def _votes(form: FrameFormat, numbers: Integers, decoded: Bits) -> Real:
     """[frames, bits of the number]: the votes for a zero, less those for a one."""
     places = set_bit_places(form, numbers)
-    marks = (decoded ^ payloads_of_set(form, 0, numbers))[:, : places.shape[1]]
+    marks = decoded[:, : places.shape[1]] ^ payloads_of_set(form, 0, numbers)[:, : places.shape[1]]
     votes = np.zeros((len(numbers), SET_BITS))
     np.add.at(votes, (np.arange(len(numbers))[:, None], places), 1 - 2.0 * marks)
     return votes
@@ -88,8 +89,10 @@ def _candidates(votes: Real, doubtful: int) -> Iterator[int]:
 
 def _evidence(form: FrameFormat, payload_set: int, numbers: Integers, decoded: Bits) -> Real:
     """Each frame's log-likelihood ratio of this set, at the error rate seen, over unrelated bits."""
-    wrong = np.minimum(np.mean(decoded ^ payloads_of_set(form, payload_set, numbers), axis=1), 0.5)
-    return form.payload_bits * (np.log(2) + xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong))
+    wrong = np.minimum(
+        np.mean(decoded ^ payloads_of_set(form, payload_set, numbers)[:, : decoded.shape[1]], axis=1), 0.5
+    )
+    return decoded.shape[1] * (np.log(2) + xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong))
 
 
 def _halvings(count: int) -> Iterator[Integers]:

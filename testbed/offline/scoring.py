@@ -9,11 +9,13 @@ import numpy as np
 from dsp.arrays import Bits, Complex, Integers, Real, power
 from dsp.frame import FrameFormat, encode_frames
 from dsp.receiver import Observation, Pass, ReceiverSettings, receive
+from dsp.receiver.band import Band
 from dsp.receiver.frontend import signal_by_frame
 from dsp.receiver.loop import detectors_for, needs_sent
 from dsp.receiver.mismatch import find_mismatch
 from dsp.receiver.noise import noise_density
 from dsp.receiver.phase import unturn
+from dsp.receiver.taps import Windows
 from testbed.offline.demodulation import DemodulatedFrames
 from testbed.offline.payload_sets import identify_sets
 from testbed.offline.quality import rms_spreads
@@ -48,11 +50,12 @@ def score(
     found.gain_steps_db[:] = demodulated.gain_steps_db
     known = burst.payload_set
     found.payload_set[:] = identify_sets(form, demodulated, receivers[0]) if known is None else known
-    sent = Sent(form, burst.in_frames(timeline.numbers, found.payload_set))
+    payloads = burst.in_frames(timeline.numbers, found.payload_set)
     for turn, waveform in enumerate(form.spec.waveforms):
         frames = np.flatnonzero(timeline.numbers % len(form.spec.waveforms) == turn)
         if len(frames):
             own = seen if len(frames) == len(seen.received) else seen.select(frames)
+            sent = Sent(form.of(waveform), payloads[:, : form.of(waveform).payload_bits])
             found.errors[frames], first = count_errors(waveform, own, sent, frames, receivers)
             found.signal[frames] = signal_by_frame(form, waveform, own) * demodulated.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, frames[:_EVM_FRAMES])
@@ -84,6 +87,10 @@ def count_errors(
 def _evm(waveform: str, seen: Observation, first: Pass, sent: Sent, numbers: Integers) -> Real:
     layout, count, phase = sent.form.layouts[waveform], len(numbers), first.estimate.phase
     cells = layout.fill(encode_frames(sent.form, sent.payloads[numbers]))
-    expected = layout.gather(first.estimate.channel[:count] * sent.form.window * cells)
+    if seen.window is None or first.estimate.taps is None:
+        expected = layout.gather(first.estimate.channel[:count] * sent.form.window * cells)
+    else:
+        band = Band(Windows(sent.form, seen.window), first.estimate.taps.select(slice(count)))
+        expected = layout.gather(band.apply(cells))
     received = layout.gather(unturn(seen.received[:count], None if phase is None else phase[:count]))
     return np.sqrt(power(received - expected).sum(axis=(1, 2)) / (power(expected).sum(axis=(1, 2)) + 1e-30))

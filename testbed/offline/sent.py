@@ -41,8 +41,10 @@ def sent_record(campaign: Campaign, payload_set: int) -> tuple[dict[str, NDArray
         return {"waveform": burst_samples(campaign), "file": framed.waveform}, metadata | {"gap": framed.gap}
     burst = burst_for(campaign, payload_set)
     fields = dataclasses.asdict(dataclasses.replace(burst.format.spec, own_waveforms=()))
-    del fields["own_waveforms"]
+    fields = {name: value for name, value in fields.items() if name != "own_waveforms" and value is not None}
     metadata = {"frame": fields} | metadata
+    if len(set(sizes := burst.format.payload_sizes)) > 1:
+        metadata["payload_bits_by_waveform"] = list(sizes)
     if not burst.payload_set:
         return {"waveform": burst.samples, "bits": burst.payloads}, metadata
     about = {"payload_set": burst.payload_set, "payload_bits": burst.format.payload_bits}

@@ -59,14 +59,17 @@ def _texts(spec: FrameSpec, settings: ReceiverSettings) -> list[tuple[str, str]]
     """The finding and the advice for each field of `Mismatch`."""
     and_prefix = ", and frame.prefix with it" if settings.max_delay >= spec.prefix else ""
     with_pilots = ' with frame.pilots = "tf"' * (spec.pilots == "dd")
+    # A frame that was laid out for its bounds needs other pilots and guards too.
+    delay_key = "receiver.max_delay_s" if spec.max_delay is None else "frame.max_delay_s"
+    doppler_key = "receiver.max_doppler_hz" if spec.max_doppler is None else "frame.max_doppler_hz"
     texts = {
         "beyond_delay": (
             "The channel has paths beyond the estimator's delay bound, which cost",
-            f"Raise receiver.max_delay_s{and_prefix}.",
+            f"Raise {delay_key}{and_prefix}.",
         ),
         "beyond_doppler": (
             "The channel changes faster than the estimator's Doppler bound allows, which costs",
-            "Raise receiver.max_doppler_hz.",
+            f"Raise {doppler_key}.",
         ),
         "beyond_prefix": (
             "The channel is longer than the prefix, so symbols interfere, which costs",
@@ -75,7 +78,7 @@ def _texts(spec: FrameSpec, settings: ReceiverSettings) -> list[tuple[str, str]]
         "distortion": (
             "The pilots show far more error than noise and channel explain, which costs",
             "If an amplifier or a converter distorts, raise frame.backoff_db or lower a gain. If the channel is far "
-            "outside the bounds, raise receiver.max_doppler_hz, receiver.max_delay_s or frame.prefix.",
+            f"outside the bounds, raise {doppler_key}, {delay_key} or frame.prefix.",
         ),
         "louder_gaps": (
             "The gaps hold more noise than the frames, so the measured Eb/N0 is too low by",

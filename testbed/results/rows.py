@@ -98,7 +98,7 @@ def tabulate(counted: Sequence[tuple[Point, Tally, bool]]) -> tuple[list[Row], d
         levels = set_levels(point.campaign) if level_was_set else {}
         for curve in tally.curves():
             count = len(units.rounds)
-            bits = units.rounds * tally.form.payload_bits
+            bits = units.rounds * tally.form.of(curve.waveform).payload_bits
             tables.append([np.full(count, len(rows)), np.arange(count), units.bit_errors[:, *curve.at], bits])
             rows.append(_row(point, tally, curve, levels, caveats))
     columns = ("result", "unit", "bit_errors", "bits")
@@ -114,7 +114,15 @@ def completed(rows: Sequence[Row], campaign: Campaign) -> list[Row]:
         ratio_db = 10 * math.log10(format_for(own).bit_energy(1))
         set_db, measured_db = (None if row[k] is None else row[k] - ratio_db for k in ("ebn0_db", "ebn0_measured_db"))
         levels = {"snr_db": measured_db if set_db is None else set_db, "snr_measured_db": measured_db}
-        whole.append(row | levels | {"model": None, "warnings": texts_for(campaign_caveats(own), row["waveform"])})
+        whole.append(
+            row
+            | levels
+            | {
+                "data_share": format_for(own).data_share,
+                "model": None,
+                "warnings": texts_for(campaign_caveats(own), row["waveform"]),
+            }
+        )
     return whole
 
 
@@ -126,7 +134,7 @@ def spelling(values: Mapping[str, Any]) -> str:
 def _row(
     point: Point, tally: Tally, curve: Curve, levels: Mapping[str, float | None], caveats: Sequence[Caveat]
 ) -> Row:
-    form, frames, draws = tally.form, tally.frames, tally.units["draw"]
+    form, frames, draws = tally.form.of(curve.waveform), tally.frames, tally.units["draw"]
     size, turn = form.payload_bits, curve.at[0]
     bit_errors, frame_errors = int(draws.bit_errors[:, *curve.at].sum()), int(tally.frame_errors[curve.at])
     lost = int(tally.lost[turn])
@@ -134,7 +142,7 @@ def _row(
     fer_low, fer_high = _interval(tally, "frame_errors", curve, 1, 1)
     measured_db = decibels(form.bit_energy(tally.signal), tally.noise)
     ebn0_db, snr_measured_db = levels.get("ebn0_db"), decibels(tally.signal, tally.noise)
-    slot_s = form.spec.slot_samples / point.campaign.radio.bandwidth_hz
+    slot_s = (form.frame_samples + form.spec.gap) / point.campaign.radio.bandwidth_hz
     return {
         "point": point.values,
         "waveform": curve.waveform,
@@ -159,6 +167,7 @@ def _row(
         "ebn0_total_db": None if measured_db is None else measured_db + form.overhead_db,
         "sinr_db": decibels(tally.signal, tally.noise + tally.distortion),
         "throughput_bps": _share((frames - frame_errors) * size, frames * slot_s),
+        "data_share": form.data_share,
         "noise_added": point.campaign.channel.ebn0_by == "noise" and ebn0_db is not None,
         "snr_db": snr_measured_db if ebn0_db is None else levels["snr_db"],
         "snr_measured_db": snr_measured_db,

@@ -115,7 +115,8 @@ class Tally:
         size = self._shape[0]
         counted = schedule.rounds >= 0
         sources = schedule.sources[counted]
-        errors: Integers = np.full((len(sources), *self._shape[1:]), self.form.payload_bits // 2, np.int64)
+        errors: Integers = np.empty((len(sources), *self._shape[1:]), np.int64)
+        errors[:] = np.resize(self.form.payload_sizes, len(sources))[:, None, None] // 2
         own = found.select(sources[sources >= 0])
         errors[sources >= 0] = own.errors
         errors = errors.reshape(-1, *self._shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.receiver.frontend import uses_taps
 from testbed.campaign import Campaign, Point
 from testbed.campaign.caveats import Caveat
 from testbed.campaign.keys import with_values
@@ -53,7 +54,7 @@ def simulate(
         raise InputError("frame.file has no bits whose errors could be counted. `otfs run` sends it on the loopback.")
     planned = conditions(campaign)
     check(planned)
-    links = _with_models([_link(condition) for condition in planned])
+    links = _with_models(planned)
     tallies = [[_tally(link, p) for p in each.points] for each, link in zip(planned, links, strict=True)]
     opening = first_visit(campaign, planned)
     ended: set[tuple[int, int]] = set()
@@ -140,14 +141,26 @@ def _link(condition: Condition) -> Campaign:
         )
     if campaign.simulate.model == "cells" and campaign.impairments.faults().any:
         raise InputError('simulate.model = "cells" has no samples for [impairments] to act on. Use "samples".')
+    if campaign.simulate.model == "cells" and (
+        format_for(campaign).needs_taps or any(p.campaign.receiver.ici == "model" for p in condition.points)
+    ):
+        raise InputError(
+            'simulate.model = "cells" has one gain for each cell, which describes neither receiver.ici = "model" nor '
+            'a waveform with a delay guard or with one prefix for the frame. Use "samples".'
+        )
     if campaign.radio.is_loopback:
         return with_values(campaign, {"radio.profile": None})
     return with_values(campaign, _ON_THE_LOOPBACK | {"radio.uri": "loopback"})
 
 
-def _with_models(links: list[Campaign]) -> list[Campaign]:
-    """One model stands for "auto" at all points, so that no curve changes its model on the way."""
-    holds = all(cells_hold(link) for link in links if link.simulate.model == "auto")
+def _with_models(planned: list[Condition]) -> list[Campaign]:
+    """The links. One model stands for "auto" at all points, so that no curve changes its model on the way."""
+    links = [_link(condition) for condition in planned]
+    holds = all(
+        cells_hold(link) and not any(uses_taps(format_for(link), receivers(p.campaign)[0]) for p in condition.points)
+        for condition, link in zip(planned, links, strict=True)
+        if link.simulate.model == "auto"
+    )
     chosen = {"simulate.model": "cells" if holds else "samples"}
     return [with_values(link, chosen) if link.simulate.model == "auto" else link for link in links]
 

@@ -1,14 +1,13 @@
-"""Precoded CP-OFDM: data symbols -> precoder -> cells with pilots -> window -> samples."""
+"""What all waveforms do: data symbols -> precoder -> cells with pilots -> window -> blocks of samples."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from dsp import ofdm
 from dsp.arrays import Complex, Real
 from dsp.catalogue import DETECTORS
-from dsp.frame.layout import Layout, build_layout
+from dsp.frame.blocks import Blocks
+from dsp.frame.guards import delay_rows
+from dsp.frame.layout import Layout, build_layout, carriers_of
 from dsp.frame.spec import FrameSpec
 
 if TYPE_CHECKING:
@@ -16,12 +15,13 @@ if TYPE_CHECKING:
 
 
 class Waveform(ABC):
-    """Unless it says otherwise, its precoder spreads each symbol evenly over all data cells."""
+    """Unless it says otherwise, it is CP-OFDM with a precoder that spreads each symbol evenly over all data cells."""
 
     name: str
-    detectors: tuple[str, ...] = ("mmse", "tf", "ep", "bound")  # the built-in ones that suit it
+    detectors: tuple[str, ...] = ("mmse", "tf", "lmmse", "ep", "bound")  # the built-in ones that suit it
     spreads = True  # whether a symbol occupies more than one cell
     embeds_pilot = False  # whether it can carry a delay-Doppler pilot
+    needs_taps = False  # whether it takes a band of time-varying taps to receive it, however slow the channel is
 
     @abstractmethod
     def spread(self, symbols: Complex) -> Complex:
@@ -47,18 +47,23 @@ class Waveform(ABC):
         """Raises ValueError if the waveform does not fit such a frame."""
         return build_layout(spec, self, embeds=self.embeds_pilot and spec.pilots == "dd")
 
-    def detector(self, asked: str, ofdm_llrs: str) -> str | None:
+    def blocks(self, spec: FrameSpec) -> Blocks:
+        return Blocks(spec.symbols, spec.subcarriers, spec.prefix, carriers_of(spec))
+
+    def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
+        """The key of the frame that lays out too short a delay guard for a channel within these bounds, if one does."""
+        return "max_delay_s" if delay_rows(spec, max_delay) > delay_rows(spec, spec.design_delay) else None
+
+    def detector(self, asked: str, ofdm_llrs: str, ici: str = "ignore") -> str | None:
         """The detector that its frames get under a receiver's settings, or None if that one is for other waveforms."""
         return asked if asked in self.detectors or asked not in (*DETECTORS, ofdm_llrs) else None
 
     def modulate(self, form: "FrameFormat", symbols: Complex) -> Complex:
         """The samples [frames, samples] that follow the preamble, for data symbols [frames, data symbols]."""
         grid = form.layouts[self.name].fill(symbols) * form.window * form.cell_amplitude
-        return ofdm.modulate(grid, form.carriers, form.spec.subcarriers, form.spec.prefix)
+        return form.of(self.name).blocks.modulate(grid)
 
     def demodulate(self, form: "FrameFormat", samples: Complex) -> Complex:
         """The inverse of `modulate`, with no channel between them."""
-        spec, layout = form.spec, form.layouts[self.name]
-        starts = spec.prefix + spec.symbol_samples * np.arange(len(samples) * spec.symbols).reshape(len(samples), -1)
-        grid = ofdm.demodulate(samples.ravel(), starts, np.zeros(len(samples)), form.carriers, spec.subcarriers)
-        return layout.extract(self.despread(layout.gather(grid / (form.window * form.cell_amplitude))))
+        layout, grid = form.layouts[self.name], form.of(self.name).blocks.demodulate(samples)
+        return layout.despread(layout.gather(grid / (form.window * form.cell_amplitude)))

@@ -26,9 +26,16 @@ class Ofdm(Waveform):
     def cell_means(self, values: Real, layout: Layout) -> Real:
         return values
 
-    def detector(self, asked: str, ofdm_llrs: str) -> str:
-        """Its symbols do not interfere, so `ofdm_llrs` stands for all the detectors that deal with interference."""
-        return ofdm_llrs if asked in DETECTORS else asked
+    def detector(self, asked: str, ofdm_llrs: str, ici: str = "ignore") -> str:
+        """With one gain for each cell its symbols do not interfere, and `ofdm_llrs` stands for every detector.
+
+        Where they do, it gets the same detector as the others, or "ep" in place of one that needs a delay axis.
+        """
+        if asked not in DETECTORS:
+            return asked
+        if ici == "ignore" or DETECTORS[asked].one_gain:
+            return ofdm_llrs
+        return asked if asked in Waveform.detectors else "ep"
 
 
 OFDM = Ofdm()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Real
 from dsp.receiver.link import Detection, Link
 from dsp.sphere import search_groups
 
@@ -10,9 +10,7 @@ from dsp.sphere import search_groups
 def cancel(link: Link, mean: Complex, group: int = 1) -> Detection:
     """Take every other symbol's interference away and match to what is left: two transforms for all symbols."""
     layout = link.layout
-    residual = link.received - link.channel * layout.precoder.spread(layout.embed(mean))
-    matched = link.adjoint(residual.reshape(len(mean), -1))
-    gain = layout.precoder.symbol_means(power(link.channel))
+    matched, gain = link.adjoint(link.y - link.apply(mean)), layout.precoder.symbol_means(link.gains)
     columns = []
     if group > 1:
         units = np.eye(group, layout.data_cells.size, dtype=np.complex64).reshape(group, *layout.data_cells.shape)

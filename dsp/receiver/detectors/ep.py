@@ -1,20 +1,25 @@
-"""Expectation propagation: divide the last detection out of the posterior, and filter anew with what is left."""
+"""Expectation propagation: divide the last detection out of the posterior, and filter anew with what is left.
+
+The filter works on the samples and the posterior on the symbols, so for OTFS this is the cross-domain detector.
+"""
 
 import numpy as np
 
 from dsp.receiver.detectors.lmmse import estimate_symbols
-from dsp.receiver.link import Detection, Link
+from dsp.receiver.link import BandLink, Detection, Link
 
 
 def detect(link: Link) -> Detection:
     if link.feedback is None:
         return estimate_symbols(link)
     posterior, last = link.feedback, link.feedback.detection
+    variance, precision = posterior.variance, last.precision
+    if link.layout.precoder.spreads or not isinstance(link, BandLink):  # Else each cell has a symbol's own variance.
+        variance, precision = variance.mean(axis=1, keepdims=True), precision.mean(axis=1, keepdims=True)
     # The share of the posterior's precision that the last detection gave. At 1, the decoder has added nothing.
-    variance = posterior.variance.mean(axis=1, keepdims=True)
-    share = np.minimum(variance * last.precision.mean(axis=1, keepdims=True), 0.9)
+    share = np.minimum(variance * precision, 0.9)
+    if variance.shape[1] > 1:  # One symbol's posterior can be wider than the detection. It then stands as it is.
+        share *= variance * precision < 0.5
     prior_variance = variance / (1 - share)
-    useful = prior_variance < 1
-    prior_mean = posterior.mean.view(np.float32) - share * last.estimates.view(np.float32)  # Real loops are faster.
-    prior_mean *= useful / (1 - share)
-    return estimate_symbols(link, prior_mean.view(np.complex64), np.minimum(prior_variance, 1))
+    prior_mean = (posterior.mean - share * last.estimates) * ((prior_variance < 1) / (1 - share))
+    return estimate_symbols(link, prior_mean, np.minimum(prior_variance, 1))

@@ -1,10 +1,16 @@
-"""The LMMSE filter of a diagonal channel in unit noise, in one compiled pass for each frame."""
+"""The linear MMSE filter. With one gain g for each cell it weighs the cell by conj(g) / (|g|^2 + 1), despreads, and
+undoes the bias, in one compiled pass for each frame. `band_filter` has it for a band of taps."""
 
 import numpy as np
 
 from dsp.arrays import Complex, Real, power
 from dsp.jit import kernel
-from dsp.receiver.link import Detection, Link
+from dsp.receiver.detectors.band_filter import filter_band
+from dsp.receiver.link import BandLink, Detection, Link
+
+
+def detect(link: Link) -> Detection:
+    return estimate_symbols(link)
 
 
 def estimate_symbols(
@@ -14,6 +20,8 @@ def estimate_symbols(
 
     With `as_even`, all symbols get one bias and one variance even if the precoder spreads them unevenly.
     """
+    if isinstance(link, BandLink):
+        return filter_band(link, mean, variance)
     layout, precoder, frames = link.layout, link.layout.precoder, len(link.received)
     if mean is None and layout.embedded.size:
         mean = np.zeros((frames, layout.data_symbols), np.complex64)

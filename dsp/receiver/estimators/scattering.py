@@ -57,7 +57,7 @@ def scattering_of(delays: Real, dopplers: Real, powers: Real) -> Scattering:
     return Scattering(dopplers, np.repeat(apart, 2), grid, 0.0)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=8)
 def prior_of(form: FrameFormat, space: Subspace, scattering: Scattering | None, signal: float) -> Prior:
     """With no scattering function, `signal` is spread evenly within the bounds."""
     shares = space.cell_gram.diagonal()  # The basis is orthogonal, and nearly so under a window.
@@ -87,9 +87,8 @@ class _Paths:
         def coefficients(cycles: Real, basis: Real) -> Complex:
             return np.exp(2j * np.pi * cycles) @ (basis / np.sum(basis**2, axis=0))
 
-        times = np.concatenate([form.training_times, form.symbol_times])
         self._space = space
-        self._time = coefficients(np.outer(dopplers, times), np.concatenate([space.training, space.time]))
+        self._time = coefficients(np.outer(dopplers, space.times), np.concatenate([space.training, space.time]))
         self._frequency = coefficients(-np.outer(delays, form.frequencies), space.frequency)
         self._time_pairs = (self._time[:, :, None] * self._time[:, None].conj()).reshape(len(dopplers), -1)
         self._own = self._frequency[:, space.places[1]].T  # [size, delays]: each coefficient's frequency function

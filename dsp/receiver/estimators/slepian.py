@@ -10,6 +10,7 @@ from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.embedded_pilot import guard_equations
 from dsp.receiver.estimators.scattering import Prior, learn_scattering, prior_of
 from dsp.receiver.estimators.subspace import Subspace, channel_subspace
+from dsp.receiver.estimators.tap_fit import estimate_taps
 from dsp.receiver.grid import Estimate, Grid
 from dsp.receiver.observation import Bounds, Observation, Scattering
 from dsp.receiver.phase import track_phase, unturn
@@ -18,6 +19,8 @@ _MATRIX_BYTES = 2**21  # frames are solved in groups whose matrices stay in the 
 
 
 def estimate(grid: Grid) -> Estimate:
+    if grid.seen.window is not None:
+        return estimate_taps(grid)
     if grid.last is None:
         return estimate_from_pilots(grid.form, grid.layout, grid.seen, grid.bounds)
     return _estimate_from_symbols(grid, grid.last)

@@ -23,15 +23,17 @@ class Subspace:
 
     Both bases are real, since delays and Doppler shifts lie evenly about zero. Of c, only the elements `kept` are
     coefficients: the product of a weak time function and a weak frequency function is too weak to matter.
+    Time is sampled once in each symbol for one gain in each cell, and several times for time-varying taps.
     """
 
-    time: Real  # [symbols, time dimensions]
+    time: Real  # [times, time dimensions]
     frequency: Real  # [carriers, frequency dimensions]
     training: Real  # [training symbols, time dimensions]: `time`, carried back into the preamble
     kept: Integers  # [size]: places in c [time dimensions, frequency dimensions], row by row
     delay_width: float  # samples
     doppler_width: float  # cycles a sample
     window: Real  # [symbols, carriers], on the cells that are sent
+    times: Real  # of `training` and `time`, in samples
 
     @property
     def size(self) -> int:
@@ -72,6 +74,11 @@ class Subspace:
         """Products of every two frequency functions, unless a wide frame would make them too many to keep."""
         return _pairs(self.frequency) if self.frequency.size * self.frequency.shape[1] < 2**22 else None
 
+    @functools.cached_property
+    def _time_pairs(self) -> Real:
+        """[pairs, symbols]: the mean over each symbol of the product of every two time functions."""
+        return _pairs(self.time).reshape(len(self.window), -1, self.time.shape[1] ** 2).mean(axis=1).T
+
     def project(self, grid: Complex, training: Complex | None = None) -> Complex:
         """Inner products [frames, size] of the basis with grids [frames, symbols, carriers] and their preambles."""
         time, early, frequency = self._single
@@ -79,6 +86,10 @@ class Subspace:
         if training is not None:
             narrow += early.T @ np.ascontiguousarray(training, np.complex64).view(np.float32)
         return (narrow.view(np.complex64).reshape(-1, len(frequency)) @ frequency).reshape(len(grid), -1)[:, self.kept]
+
+    def project_training(self, training: Complex) -> Complex:
+        """The same for the preambles alone."""
+        return (self.training.T @ training @ self.frequency).reshape(len(training), -1)[:, self.kept]
 
     def expand(self, coefficients: Complex) -> Complex:
         """The grids [frames, symbols, carriers] of coefficients [frames, size]."""
@@ -100,7 +111,7 @@ class Subspace:
     def weighted_gram(self, weights: Real, training_weights: Real) -> Real:
         """The same for weights [..., symbols, carriers] on the cells, and those of the preamble's cells [carriers]."""
         dims = self.time.shape[1]
-        time_grams = _pairs(self.time).T @ weights.astype(np.float64)
+        time_grams = self._time_pairs @ weights.astype(np.float64)
         time_grams += _pairs(self.training).sum(axis=0)[:, None] * training_weights
         return self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
 
@@ -111,22 +122,36 @@ def _pairs(basis: Real) -> Real:
 
 def channel_subspace(form: FrameFormat, bounds: Bounds, snr: float) -> Subspace:
     """The subspace, less the dimensions that lie far below the noise at this SNR."""
-    return _subspace(form, bounds.max_delay, bounds.max_doppler, math.ceil(2 * math.log10(max(snr, 1))))
+    return _subspace(form, bounds.max_delay, bounds.max_doppler, half_decades_of(snr))
+
+
+def half_decades_of(snr: float) -> int:
+    """Rounded up, so that blocks with about the same SNR share a subspace."""
+    return math.ceil(2 * math.log10(max(snr, 1)))
 
 
 @functools.lru_cache(maxsize=64)
 def _subspace(form: FrameFormat, max_delay: float, max_doppler: float, half_decades: int) -> Subspace:
     spec = form.spec
     doppler_band = min(2 * (max_doppler + DOPPLER_MARGIN / spec.subcarriers), 1 / spec.symbol_samples)
-    time = _slepian(np.concatenate([form.training_times, form.symbol_times]), doppler_band)
+    return sampled_subspace(form, form.symbol_times, max_delay, doppler_band, half_decades)
+
+
+def sampled_subspace(
+    form: FrameFormat, times: Real, max_delay: float, doppler_band: float, half_decades: int
+) -> Subspace:
+    """With the same count of `times` in each symbol, and Doppler shifts that fill `doppler_band` cycles a sample."""
+    spec, per_symbol = form.spec, len(times) / form.spec.symbols
+    times = np.concatenate([form.training_times, times])
+    time = _slepian(times, doppler_band)
     delay_width = min(max_delay + 2 * DELAY_MARGIN, spec.subcarriers)
     frequency = _slepian(form.carriers, delay_width / spec.subcarriers)
-    time_power, frequency_power = np.sum(time**2, axis=0), np.sum(frequency**2, axis=0)
+    time_power, frequency_power = np.sum(time**2, axis=0) / per_symbol, np.sum(frequency**2, axis=0)
     strong = np.outer(time_power, frequency_power) * 10 ** (half_decades / 2) > _WEAKEST
-    times, frequencies = strong.any(axis=1), strong.any(axis=0)
-    training, time = np.split(time[:, times], [len(form.training_times)])
-    kept = np.flatnonzero(strong[times][:, frequencies])
-    return Subspace(time, frequency[:, frequencies], training, kept, delay_width, doppler_band, form.window)
+    rows, columns = strong.any(axis=1), strong.any(axis=0)
+    training, time = np.split(time[:, rows], [len(form.training_times)])
+    kept = np.flatnonzero(strong[rows][:, columns])
+    return Subspace(time, frequency[:, columns], training, kept, delay_width, doppler_band, form.window, times)
 
 
 def _slepian(positions: Integers | Real, band: float) -> Real:

@@ -20,8 +20,8 @@ from dsp.receiver.estimators.embedded_pilot import without_data
 from dsp.receiver.estimators.slepian import estimate_from_pilots, pilot_likelihood
 from dsp.receiver.estimators.subspace import DELAY_MARGIN
 from dsp.receiver.noise import excess_power, noise_by_carrier
-from dsp.receiver.observation import Bounds, Observation
-from dsp.receiver.pilots import HIGHEST_SNR, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation
+from dsp.receiver.pilots import freedom, pilot_model, residual, sounding_frames
 from dsp.receiver.synchronisation.identity import preamble_cells
 from dsp.receiver.synchronisation.likelihood import Frames, doppler_trials, likeliest_places
 

@@ -10,8 +10,8 @@ import scipy.ndimage
 from dsp.arrays import Complex, Integers, Real
 from dsp.preamble import CARRIERS
 from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN
-from dsp.receiver.observation import Bounds
-from dsp.receiver.pilots import HIGHEST_SNR, PilotModel
+from dsp.receiver.observation import HIGHEST_SNR, Bounds
+from dsp.receiver.pilots import PilotModel
 
 _FINE = 4  # trial delays in one sample
 _LONGEST_IN_PREAMBLE = 48  # samples of delay; its symbols of 64 say little of a longer channel

@@ -17,15 +17,17 @@ from dsp.preamble import CARRIERS
 from dsp.receiver.demodulation import Timeline, frame_cells
 from dsp.receiver.estimators.subspace import DELAY_MARGIN
 from dsp.receiver.observation import DEFAULT_DOPPLER, Bounds
-from dsp.receiver.pilots import pilot_model
+from dsp.receiver.pilots import pilot_model, sounding_frames
 from dsp.receiver.synchronisation.alignment import align
 from dsp.receiver.synchronisation.clock import BINS, FINE, delay_profiles, drift_correction, fit_line
+from dsp.receiver.synchronisation.guard import align_guard, pilot_share
 from dsp.receiver.synchronisation.identity import Anchors, preamble_cells
 from dsp.receiver.synchronisation.prefix import fit_prefix
 from dsp.receiver.synchronisation.schedule import is_whole
 
 _FALSE_ALARM = 1e-4  # that an empty slot is taken for a frame
 _OUTLIER = 6  # median deviations from the preambles' median carrier offset: four standard deviations
+_CFO_SCATTER = 2e-4  # cycles a sample, of one preamble at an SNR of 0 dB
 _TAPER = np.cos(np.pi * CARRIERS / 54).astype(np.float32) ** 2
 _TAPER_REACH = 1  # samples by which it widens a path
 
@@ -52,7 +54,7 @@ def find_timelines(
         low = anchors.starts[0] - form.spec.slot_samples / 2 if index else -np.inf
         high = groups[index + 1].starts[0] - form.spec.slot_samples / 2 if index + 1 < len(groups) else np.inf
         slots, found = _from_preambles(samples, form, anchors, (low, high), bounds, always_on)
-        timeline = _refined(samples, form, slots, found, bounds)
+        timeline = _refined(samples, form, slots, found, bounds, _cfo_error(anchors))
         if len(timeline.starts):
             timelines.append(timeline)
     return timelines
@@ -101,15 +103,27 @@ def _stray(response: Complex, bounds: Bounds) -> float | None:
     return 1 - size * float(scipy.ndimage.uniform_filter1d(profile, size, mode="wrap").max() / (profile.sum() + 1e-300))
 
 
-def _refined(samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds) -> Timeline:
+def _cfo_error(anchors: Anchors) -> float:
+    """A bound on the error that noise gives the mean of the preambles' carrier offsets."""
+    count = len(anchors.cfo)
+    return 4 * (float(anchors.cfo.std()) + _CFO_SCATTER / count) / count**0.5
+
+
+def _refined(
+    samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds, cfo_error: float
+) -> Timeline:
     """The whole frames among the slots."""
     spec = form.spec
     sure = found & is_whole(spec, slots.starts, len(samples))
     if not sure.any():
         return _select(slots, sure)
-    cfo, middle = fit_prefix(samples, spec, slots.starts[sure], slots.stretch, slots.cfo)
-    slots = replace(slots, starts=slots.starts + middle, cfo=cfo, window_offset=-spec.prefix / 2)
-    aligned = align(samples, form, _select(slots, sure), bounds)
+    if sounding_frames(form, slots.numbers[sure])[0].precoder.needs_taps:
+        aligned = align_guard(samples, form, _select(slots, sure), bounds, cfo_error)
+    else:
+        plain = np.array([not waveform.needs_taps for waveform in form.waveforms])[slots.numbers % len(spec.waveforms)]
+        cfo, middle = fit_prefix(samples, spec, slots.starts[sure & plain], slots.stretch, slots.cfo)
+        slots = replace(slots, starts=slots.starts + middle, cfo=cfo, window_offset=-spec.prefix / 2)
+        aligned = align(samples, form, _select(slots, sure), bounds)
     slots = replace(aligned, starts=slots.starts + (aligned.starts[0] - slots.starts[sure][0]), numbers=slots.numbers)
     # The frame's edges are those of the path that the window is centred on.
     whole = is_whole(spec, slots.starts, len(samples))
@@ -135,7 +149,11 @@ def _has_pilots(samples: Complex, form: FrameFormat, slots: Timeline, bounds: Bo
     found, waveforms = np.zeros(len(slots.starts), bool), form.spec.waveforms
     for turn in np.unique(slots.numbers % len(waveforms)):
         own = slots.numbers % len(waveforms) == turn
-        model = pilot_model(form, form.layouts[waveforms[turn]], bounds, searched=True, leak=True)
+        if (layout := form.layouts[waveforms[turn]]).precoder.needs_taps:
+            centred = replace(_select(slots, own), cfo=slots.cfo + slots.doppler_offset)
+            found[own] = _beats_noise(*pilot_share(samples, form, layout, centred, bounds))
+            continue
+        model = pilot_model(form, layout, bounds, searched=True, leak=True)
         measured = model.measure(frame_cells(samples, form, _select(slots, own), form.symbol_times)).astype(complex)
         loud = model.loud(snr=0.2)
         found[own] = _beats_noise(power(measured @ loud.conj()).sum(axis=1), power(measured).sum(axis=1), *loud.T.shape)

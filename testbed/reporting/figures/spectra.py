@@ -88,12 +88,14 @@ def spectrogram_chart(found: Spectra, capture: Capture, place: str) -> Chart:
 
 
 def peak_ratios_db(burst: Burst, turn: int) -> Real:
-    """Each OFDM symbol's peak over the mean power of all, for one waveform. Peaks between samples count."""
+    """Each symbol's peak over the mean power of all, for one waveform. Peaks between samples count."""
     spec = burst.format.spec
+    form = burst.format.of(spec.waveforms[turn])
     slots = burst.samples.reshape(spec.slots, -1)[turn :: len(spec.waveforms)]
-    slots = slots[: max(_PEAK_SAMPLES // spec.frame_samples, 1), spec.preamble_samples : spec.frame_samples]
-    cells = fft.fftshift(fft.fft(slots.reshape(-1, spec.symbol_samples)[:, spec.prefix :]), axes=1)
-    powers = np.abs(fft.ifft(cells, _OVERSAMPLING * spec.subcarriers)) ** 2
+    slots = slots[: max(_PEAK_SAMPLES // spec.frame_samples, 1), spec.preamble_samples : form.frame_samples]
+    blocks = slots.reshape(-1, form.blocks.prefix + form.blocks.size)[:, form.blocks.prefix :]
+    powers = np.abs(fft.ifft(fft.fftshift(fft.fft(blocks), axes=1), _OVERSAMPLING * form.blocks.size)) ** 2
+    powers = powers.reshape(-1, _OVERSAMPLING * spec.subcarriers)
     return decibels(powers.max(axis=1) / powers.mean())
 
 

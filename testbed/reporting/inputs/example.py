@@ -82,7 +82,7 @@ def inspect_example(source: Source, point: Point) -> Example | None:
     parts = on_one_thread(lambda: list(inspect_block(store, capture, plan, span, variant, every_iteration=True)))
     form = frame_format(plan.spec)
     chosen = max(parts, key=lambda part: (form.layouts[part.waveform].precoder.spreads, len(part.starts)), default=None)
-    return Example(capture, point, form, chosen) if chosen else None
+    return Example(capture, point, form.of(chosen.waveform), chosen) if chosen else None
 
 
 @contextmanager

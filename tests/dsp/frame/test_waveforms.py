@@ -5,7 +5,12 @@ from dsp.arrays import complex_noise
 from dsp.catalogue import WAVEFORMS
 from dsp.frame.windows import window
 from dsp.transforms import dsft, hadamard
-from tests.campaigns import form_of
+from tests.campaigns import PAPER, form_of
+
+
+def paper_form(name, symbols, subcarriers, prefix):
+    size = {"frame.symbols": symbols, "frame.subcarriers": subcarriers, "frame.prefix": prefix}
+    return form_of(PAPER | size | {"frame.waveforms": [name], "frame.code": "none"})
 
 
 def test_dsft_is_the_papers_double_sum():
@@ -17,10 +22,10 @@ def test_dsft_is_the_papers_double_sum():
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_precoders_are_unitary(name):
-    units = np.eye(48, dtype=np.complex64).reshape(48, 12, 4)
-    matrix = WAVEFORMS[name].load().spread(units).reshape(48, 48)
-    assert matrix @ matrix.conj().T == pytest.approx(np.eye(48), abs=1e-5)
-    assert WAVEFORMS[name].load().despread(matrix.reshape(units.shape)) == pytest.approx(units, abs=1e-5)
+    layout = paper_form(name, 4, 12, 0).layouts[name]
+    cells = layout.spread(np.eye(48, dtype=np.complex64))
+    assert cells.reshape(48, 48) @ cells.reshape(48, 48).conj().T == pytest.approx(np.eye(48), abs=1e-5)
+    assert layout.despread(cells) == pytest.approx(np.eye(48), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", WAVEFORMS)
@@ -28,10 +33,10 @@ def test_precoders_are_unitary(name):
     "keys", [{}, {"frame.pilots": "dd", "frame.symbols": 37, "frame.used_subcarriers": 48, "frame.tx_window": "hann"}]
 )
 def test_a_waveform_maps_symbols_to_samples_and_back(name, keys):
-    form = form_of(keys | {"frame.waveforms": [name]})
+    form = form_of(keys | {"frame.waveforms": [name]} | ({"frame.symbols": 20} if name == "otsm" else {}))
     symbols, (waveform,) = complex_noise(np.random.default_rng(1), (3, form.data_symbols)), form.waveforms
     samples = waveform.modulate(form, symbols)
-    assert samples.shape == (3, form.spec.symbols * 80)
+    assert samples.shape == (3, form.spec.symbols * 64 + 16 if waveform.needs_taps else form.spec.symbols * 80)
     assert waveform.demodulate(form, samples) == pytest.approx(symbols, abs=0.01)
 
 

@@ -1,0 +1,78 @@
+"""AFDM: the frame is one symbol of N chirps, s[n] = sum_m x[m] exp(j 2 pi (c1 n^2 + c2 m^2 + n m / N)) / sqrt(N)."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from dsp.arrays import Complex, phasor
+from dsp.frame.blocks import Blocks, OneBlock, to_body, to_cells
+from dsp.frame.guards import DELAY_SLACK, delay_rows, least_pilots
+from dsp.frame.layout import DelayAxis, Layout, embedded_layout, regular_carriers
+from dsp.frame.spec import FrameSpec
+from dsp.frame.waveforms.base import Waveform
+
+
+@dataclass(frozen=True)
+class Afdm(Waveform):
+    """Its symbol grid is [frames, chirps, 1]."""
+
+    c1: float = 0.0
+    c2: float = 0.0
+    symbols: int = 1
+
+    name = "afdm"
+    detectors = (*Waveform.detectors, "mp")
+    needs_taps = True
+
+    def spread(self, symbols: Complex) -> Complex:
+        size = symbols.shape[1]
+        body = scipy.fft.ifft(symbols[..., 0] * _chirp(self.c2, size), norm="ortho", overwrite_x=True)
+        return to_cells((body * _chirp(self.c1, size)).reshape(len(body), self.symbols, -1))
+
+    def despread(self, cells: Complex) -> Complex:
+        body = to_body(cells).reshape(len(cells), -1)
+        spectrum = scipy.fft.fft(body * _chirp(-self.c1, body.shape[1]), norm="ortho", overwrite_x=True)
+        return (spectrum * _chirp(-self.c2, body.shape[1]))[..., None]
+
+    def blocks(self, spec: FrameSpec) -> Blocks:
+        """The prefix continues the chirps backwards. It is plainly cyclic if 2 N c1 is whole and N is even."""
+        size = spec.symbols * spec.used_subcarriers
+        turns = phasor(-self.c1 * (size**2 + 2 * size * np.arange(-spec.prefix, 0)))
+        return OneBlock(spec.symbols, spec.subcarriers, spec.prefix, regular_carriers(spec), turns)
+
+    def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
+        if chirps_per_delay(replace(spec, max_doppler=max_doppler)) > chirps_per_delay(spec):
+            return "max_doppler_hz"
+        return super().outgrown(spec, max_delay, max_doppler)
+
+    def layout(self, spec: FrameSpec) -> Layout:
+        size, step = spec.symbols * spec.used_subcarriers, chirps_per_delay(spec)
+        guard = np.zeros((0, 1), np.complex64)
+        if spec.layout != "paper":
+            zeros = (delay_rows(spec, spec.design_delay) + DELAY_SLACK) * step
+            guard = np.zeros((max(2 * zeros + 1, least_pilots(spec)), 1), np.complex64)
+            guard[len(guard) // 2] = math.sqrt(len(guard))
+        own = Afdm(step / (2 * size), 1 / (math.pi * size**2), spec.symbols)
+        axis = DelayAxis(np.arange(size), size, step * spec.used_subcarriers / spec.subcarriers)
+        return embedded_layout(spec, own, guard, axis)
+
+
+def chirps_per_delay(spec: FrameSpec) -> int:
+    """2 N c1 = 2 (alpha + xi) + 1, with the Doppler bound alpha in whole bins and a margin xi for its fractions.
+
+    On the air, a carrier offset hides where the Doppler shifts have their middle, so two paths can be 2 alpha apart
+    either way. The pilot must still tell that from one more sample of delay.
+    """
+    alpha = round(spec.design_doppler * spec.subcarriers * spec.symbols)
+    return 2 * (alpha + (1 if spec.layout == "paper" else max(alpha + 1, 2))) + 1
+
+
+@functools.lru_cache(maxsize=16)
+def _chirp(rate: float, size: int) -> Complex:
+    return phasor(rate * np.arange(size, dtype=float) ** 2)
+
+
+AFDM = Afdm()
