@@ -21,7 +21,7 @@ from testbed.cli.output import print_table
 
 MOST_GAP_DB = 0.3
 _ITERATIVE = ("ep", "mp", "mrc")
-_SIGMAS = 2
+_SIGMAS = 3  # for some thirty comparisons
 _SPACING_HZ = 15e3
 
 
@@ -52,7 +52,9 @@ class Comparison(NamedTuple):
 
 def reference() -> list[Point]:
     with Path(__file__).with_name("doppler-reference.csv").open() as file:
-        return [Point(*(kind(row[name]) for name, kind in Point.__annotations__.items())) for row in csv.DictReader(file)]
+        return [
+            Point(*(kind(row[name]) for name, kind in Point.__annotations__.items())) for row in csv.DictReader(file)
+        ]
 
 
 def campaign(point: Point, frames: int) -> dict[str, Any]:
@@ -70,7 +72,12 @@ def campaign(point: Point, frames: int) -> dict[str, Any]:
         **{f"frame.{name}": getattr(point, name) for name in ("subcarriers", "symbols", "prefix")},
     }
     if point.channel == "eva":
-        return keys | {"channel.model": "eva", "channel.taps": "sampled", "channel.doppler_hz": 1853, "frame.max_doppler_hz": 1853}
+        return keys | {
+            "channel.model": "eva",
+            "channel.taps": "sampled",
+            "channel.doppler_hz": 1853,
+            "frame.max_doppler_hz": 1853,
+        }
     sample_s, bin_hz = 1 / (_SPACING_HZ * point.subcarriers), _SPACING_HZ / point.symbols
     return keys | {"channel.paths": [{"delay_s": n * sample_s, "doppler_hz": n * bin_hz} for n in range(4)]}
 

@@ -89,7 +89,8 @@ def _without_data(
     link = BandLink.of(seen.received * scale, replace(band, scale=scale), layout, form.constellation, settings)
     # Its error gathers beside a guard. Scattered pilots get only the error's leak.
     tolerance = _TOLERANCE * (layout.embedded.size / layout.data_symbols or 3)
-    symbols = solve(link, link.y, np.ones((len(scale), 1), np.float32), tolerance, start)
+    ones = np.ones((len(scale), 1), np.float32)
+    symbols = solve(link, link.adjoint(link.y), ones, tolerance * ones, start)
     return seen.received - band.apply(layout.scatter(layout.spread(symbols))), symbols
 
 

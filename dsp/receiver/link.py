@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Mask, Real, power
+from dsp.arrays import Complex, Mask, Real, complex_noise, power
 from dsp.constellation import Constellation, demap, soft_symbols
 from dsp.frame import Layout
 from dsp.receiver.band import Band
@@ -102,7 +102,7 @@ class Link:
         return observations.reshape(self.received.shape)
 
     def one_gain(self) -> "Link":
-        """The link without the interference between its cells."""
+        """The link as a one-tap detector takes it: the interference between its cells counts as noise."""
         return self
 
     def select(self, frames: Mask) -> "Link":
@@ -166,7 +166,13 @@ class BandLink(Link):
         return self.layout.gather(observations.reshape(self.cells.shape))
 
     def one_gain(self) -> Link:
-        return Link(self.received, self.channel, self.layout, self.constellation, self.settings, self.feedback)
+        layout = self.layout
+        probe = layout.fill(complex_noise(np.random.default_rng(0), (1, layout.data_symbols))).repeat(
+            len(self.cells), 0
+        )
+        missed = layout.gather(self.band.apply(probe)) - self.channel * layout.gather(probe)
+        scale = (1 + power(missed).mean(axis=(1, 2), keepdims=True)) ** -0.5
+        return Link(self.received * scale, self.channel * scale, layout, self.constellation, self.settings)
 
     def select(self, frames: Mask) -> "BandLink":
         arrays = {name: getattr(self, name)[frames] for name in ("received", "channel", "cells")}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Bits, Complex, Integers, Mask, Real, complex_noise, power
+from dsp.arrays import Bits, Complex, Integers, Mask
 from dsp.catalogue import DETECTORS, ESTIMATORS, OFDM_DETECTORS
 from dsp.coding import crc32, decode
 from dsp.constellation import soft_symbols
@@ -136,17 +136,15 @@ def _link(
     form: FrameFormat, layout: Layout, seen: Observation, estimate: Estimate, settings: ReceiverSettings, one_gain: bool
 ) -> Link:
     """With each carrier scaled to unit noise, the estimate's own error included."""
-    noise: Real = seen.disturbance + estimate.error[:, None, None]
-    band = None if seen.window is None or estimate.taps is None else Band(Windows(form, seen.window), estimate.taps)
-    channel = estimate.channel if form.spec.tx_window == "rectangular" else estimate.channel * form.window
-    # To a one-tap detector interference is noise. The paper's own link, in its own layout, is taken to have none.
-    if band and one_gain and (form.spec.layout != "paper" or layout.precoder.needs_taps):
-        probe = layout.fill(complex_noise(np.random.default_rng(0), (1, layout.data_symbols))).repeat(len(noise), 0)
-        noise = noise + power(band.apply(probe) - channel * probe).mean(axis=(1, 2), keepdims=True)
-    scale = 1 / np.sqrt(noise)
+    scale = 1 / np.sqrt(seen.disturbance + estimate.error[:, None, None])
     if settings.rx_window != "rectangular" and layout.precoder.spreads:  # Else it would cancel out of the LLRs.
         scale = scale * window(settings.rx_window, *form.window.shape)
     cells = unturn(seen.received, estimate.phase) * scale
-    if band and not one_gain:
-        return BandLink.of(cells, replace(band, scale=scale), layout, form.constellation, settings)
+    # The paper's own receivers, in its own layout, take the link to have no interference.
+    as_in_paper = one_gain and form.spec.layout == "paper" and not layout.precoder.needs_taps
+    if seen.window is not None and estimate.taps is not None and not as_in_paper:
+        band = Band(Windows(form, seen.window), estimate.taps, scale)
+        link = BandLink.of(cells, band, layout, form.constellation, settings)
+        return link.one_gain() if one_gain else link
+    channel = estimate.channel if form.spec.tx_window == "rectangular" else estimate.channel * form.window
     return Link(layout.gather(cells), layout.gather(channel * scale), layout, form.constellation, settings)

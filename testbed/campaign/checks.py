@@ -87,8 +87,7 @@ def check_signal(campaign: Campaign) -> None:
     ):
         if (value := getattr(frame, name) or 0) > most:
             raise Refusal(
-                f"frame.{name} = {shown(value)} is more than this frame can be laid out for; "
-                f"the limit is {most:.3g}.",
+                f"frame.{name} = {shown(value)} is more than this frame can be laid out for; the limit is {most:.3g}.",
                 f"frame.{name}",
             )
     if abs(radio.offset_hz) > (room_hz := radio.bandwidth_hz * (radio.oversampling - 1) / 2):

@@ -110,7 +110,8 @@ def receivers(campaign: Campaign, *, plugins: bool = True) -> tuple[ReceiverSett
     doppler = DEFAULT_DOPPLER / frame.subcarriers if doppler_hz is None else doppler_hz / bandwidth_hz
     shared["ici"] = table.ici
     if table.ici == "auto":
-        fastest = channel_profile(campaign).max_doppler_hz / bandwidth_hz if table.csi == "perfect" else doppler
+        known = table.csi == "perfect" and not campaign.channel.replays  # A store outlives the channel's file.
+        fastest = channel_profile(campaign).max_doppler_hz / bandwidth_hz if known else doppler
         is_fast = fastest * frame.subcarriers > ICI_DOPPLER * (1 + 1e-9) and campaign.simulate.model != "cells"
         shared["ici"] = "model" if is_fast or format_for(campaign).needs_taps else "ignore"
     return tuple(ReceiverSettings(name, max_delay=delay, max_doppler=doppler, **shared) for name in names)
@@ -159,15 +160,18 @@ def check_receiver(campaign: Campaign, form: FrameFormat) -> None:
                 f'receiver.detector = "{name}" does not suit the waveform "{waveform.name}". '
                 f"Those that do are {', '.join(waveform.detectors)}."
             )
+        if given == "mp" and form.layouts[waveform.name].pilot_cells.size:
+            raise InputError(
+                f'receiver.detector = "mp" needs a regular delay-Doppler grid, and scattered pilots break that of '
+                f'"{waveform.name}". Use frame.pilots = "dd", or one of "lmmse", "ep" and "mrc".'
+            )
         if given == "mp" and probes(form.layouts[waveform.name], settings.max_delay) > MOST_PROBES:
             raise InputError(
                 f'receiver.detector = "mp" would link each symbol of "{waveform.name}" to more than {MOST_PROBES:,} '
                 'observations. Use a smaller frame, or "lmmse" or "ep".'
             )
     if table.sphere_group > 1 and form.needs_taps:
-        raise InputError(
-            "receiver.sphere_group needs rows of one Doppler shift, which only the paper's grids have."
-        )
+        raise InputError("receiver.sphere_group needs rows of one Doppler shift, which only the paper's grids have.")
     if is_reference(table.estimator) and table.csi == "estimated" and any(map(needs_sent, table.detectors)):
         raise InputError(
             'receiver.detector = "bound" would show the sent symbols to the estimator, and a plug-in never sees them. '
@@ -213,14 +217,14 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
         logger.warning(f"The channel lasts {delay_us:.3g} us, but receiver.max_delay_s allows for {assumed_us:.3g} us.")
     if doppler_hz > DEFAULT_DOPPLER * spacing_hz and settings.ici == "ignore":
         logger.warning(
-            f"The Doppler shift of {doppler_hz:.0f} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier "
-            f"spacing of {spacing_hz:.0f} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves out. "
-            'receiver.ici = "model" takes that into account.'
+            f"The Doppler shift of {_hertz(doppler_hz)} Hz is {100 * doppler_hz / spacing_hz:.2f} % of the subcarrier "
+            f"spacing of {_hertz(spacing_hz)} Hz, above the paper's 1 %. Subcarriers interfere, which its model leaves "
+            'out. receiver.ici = "model" takes that into account.'
         )
     assumed_hz = settings.max_doppler * bandwidth_hz
     if estimates and doppler_hz > assumed_hz + DOPPLER_MARGIN * spacing_hz:
         logger.warning(
-            f"The estimator allows for {assumed_hz:.0f} Hz of Doppler and the channel has {doppler_hz:.0f} Hz. "
+            f"The estimator allows for {_hertz(assumed_hz)} Hz of Doppler and the channel has {_hertz(doppler_hz)} Hz. "
             f"Set frame.max_doppler_hz = {math.ceil(doppler_hz)} to lay out the pilots for it, or "
             f"receiver.max_doppler_hz = {math.ceil(doppler_hz)} to follow it with the pilots as they are."
         )
@@ -232,3 +236,7 @@ def _warn_of_assumptions(campaign: Campaign, form: FrameFormat) -> None:
             f"{cause} puts data on the DC cell, where a radio leaks. Move the signal off the LO with "
             "radio.offset_hz or radio.lo_offset_hz."
         )
+
+
+def _hertz(value: float) -> str:
+    return f"{value:.0f}" if value >= 10 else f"{value:.2g}"

@@ -74,8 +74,8 @@ def _sets_in(campaign: Campaign, found: FrameResults) -> set[int]:
     """Those whose frames agree with them far better than unrelated bits would."""
     sure = set()
     for payload_set in np.unique(found.payload_set).tolist():
-        errors = found.errors[found.payload_set == payload_set, 0, -1]
-        bits = len(errors) * format_for(campaign).payload_bits
+        own, sizes = found.select(found.payload_set == payload_set), format_for(campaign).payload_sizes
+        errors, bits = own.errors[:, 0, -1], int(np.take(sizes, own.number, mode="wrap").sum())
         wrong = min(errors.sum() / bits, 0.5)
         if bits * (math.log(2) + xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)) > _SURE_NATS:
             sure.add(payload_set)

@@ -3,15 +3,18 @@ on batches or workers."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from testbed.offline.decode_plan import DecodePlan, Recording, Variant
 from testbed.offline.demodulation import BasebandBlock
-from testbed.offline.diagnosis import band_centre, diagnose
+from testbed.offline.diagnosis import band_centre, diagnose, far_offset, offset_room
 from testbed.offline.scoring import score
 from testbed.offline.sent import SentBurst
 from testbed.results.frames import FrameResults
 
 OVERLAP = 64  # samples in which two blocks may both claim a frame, since each has its own estimate of its start
 _LEAD = 256
+_CENTRED = 0.03  # cycles a sample
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,15 @@ def receive_block(plan: DecodePlan, recording: Recording, span: Span, sent: Sent
 def read_baseband(plan: DecodePlan, recording: Recording, span: Span) -> BasebandBlock:
     start, stop = max(span.start - _LEAD, 0), min(span.stop + plan.spec.slot_samples + _LEAD, recording.length)
     baseband = BasebandBlock.read(plan, recording, start, stop, plan.offset_hz)
+    if recording.ratio == 1 and all(each.receivers[0].csi == "perfect" for each in plan.variants):
+        return baseband
+    # The resampler's filter is made for a signal in the centre, and at 15 kHz spacing two radios can be far apart.
+    offset = (
+        float(np.median(baseband.anchors[0].cfo)) if baseband.anchors else far_offset(baseband, offset_room(baseband))
+    )
+    if offset is not None and (not baseband.anchors or (recording.ratio != 1 and abs(offset) > _CENTRED)):
+        moved = BasebandBlock.read(plan, recording, start, stop, plan.offset_hz + offset * plan.bandwidth_hz)
+        baseband = moved if moved.anchors else baseband
     if not span.search or baseband.anchors:
         return baseband
     raw = recording.read(round(start * recording.ratio), round(stop * recording.ratio))

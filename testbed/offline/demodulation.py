@@ -8,9 +8,7 @@ import numpy as np
 
 from dsp.arrays import Complex, complex_noise
 from dsp.frame import FrameFormat, frame_format
-from dsp.receiver import Observation, ReceiverSettings, Timeline, demodulate_frames, find_timelines, observe
-from dsp.receiver.demodulation import demodulate_resampled
-from dsp.receiver.estimators.tap_space import centred_window
+from dsp.receiver import Observation, ReceiverSettings, Timeline, find_timelines
 from dsp.receiver.observing import observe_timeline
 from dsp.receiver.synchronisation.gain import find_gain_steps
 from dsp.receiver.synchronisation.identity import Anchors, find_anchors
@@ -73,7 +71,10 @@ class BasebandBlock:
             block = replace(self, samples=steps.undone(self.samples))  # DC and tones step too, so all is done anew.
             timelines = block._timelines(settings)
         for timeline in timelines:
-            yield DemodulatedFrames(*observe_timeline(block.cleaned, self.form, timeline, settings), float(np.ptp(10 * np.log10(steps.gains))) if steps else 0)
+            yield DemodulatedFrames(
+                *observe_timeline(block.cleaned, self.form, timeline, settings),
+                float(np.ptp(10 * np.log10(steps.gains))) if steps else 0,
+            )
 
     def _timelines(self, settings: ReceiverSettings) -> list[Timeline]:
         delay, doppler, always_on = settings.max_delay, settings.max_doppler, self.plan.always_on

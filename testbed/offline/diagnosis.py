@@ -1,4 +1,6 @@
-"""Why a block holds none of our frames."""
+"""Why a block shows none of our frames, and where in the band they may lie."""
+
+import math
 
 import numpy as np
 import scipy.fft
@@ -11,7 +13,8 @@ from dsp.sync import find_preambles
 from testbed.offline.demodulation import BasebandBlock
 
 _SLOTS_TRIED = 6
-_OFFSET_STEP = 0.07  # cycles a sample; the synchroniser reaches 0.04 either way
+_USUAL_REACH = 0.04  # cycles a sample either way, within which the preambles show a carrier offset
+_OFFSET_STEP = 0.07
 _PILE_UP = 16  # values at the very peak that chance does not explain
 _SPECTRUM_BINS = 1024
 
@@ -35,15 +38,35 @@ def diagnose(baseband: BasebandBlock, bandwidth_hz: float) -> str:
         return "no signal: the input holds nothing but DC or a tone, or is dead"
     if _anchors(samples.conj(), form):
         return "I and Q are swapped (`otfs import --swap-iq` undoes that)"
-    for step in (*range(1, 8), *range(-7, 0)):
-        if found := _anchors(samples * phasor(-step * _OFFSET_STEP * np.arange(len(samples))), form):
-            offset_hz = (step * _OFFSET_STEP + float(np.median(found[0].cfo))) * bandwidth_hz
-            return f"a carrier offset of {offset_hz / 1e3:.0f} kHz, out of range (+-{bandwidth_hz * 4e-5:.0f} kHz)"
+    if (offset := far_offset(baseband)) is not None:
+        return (
+            f"a carrier offset of {offset * bandwidth_hz / 1e3:.0f} kHz, out of range "
+            f"(+-{offset_room(baseband) * bandwidth_hz / 1e3:.0f} kHz), so raise radio.oversampling or retune"
+        )
     if (clipped := clipped_share(baseband.samples)) > 0.01:
         return f"clipping: {clipped:.0%} of the samples are on a rail, so lower a gain"
     if len(baseband.preambles.start) >= 2:
         return "another signal: there are preambles, but not with this campaign's seed and [frame] table"
     return "no signal: nothing but noise, DC or a tone at this frequency and sample rate"
+
+
+def offset_room(baseband: BasebandBlock) -> float:
+    """The carrier offset, in cycles a sample, at which the signal reaches the edge of the band that was sampled."""
+    plan = baseband.plan
+    half_band = plan.spec.used_subcarriers / 2 / plan.spec.subcarriers
+    return max(baseband.recording.ratio / 2 - half_band - abs(plan.offset_hz) / plan.bandwidth_hz, _USUAL_REACH)
+
+
+def far_offset(baseband: BasebandBlock, reach: float = 0.5) -> float | None:
+    """A carrier offset beyond the preambles' own range, in cycles a sample, at which the block's first frames lie."""
+    samples = baseband.cleaned[: _SLOTS_TRIED * baseband.form.spec.slot_samples]
+    for step in range(1, math.ceil((min(reach, 0.5) - _USUAL_REACH) / _OFFSET_STEP) + 1):
+        for shift in (step * _OFFSET_STEP, -step * _OFFSET_STEP):
+            turned = samples * phasor(-shift * np.arange(len(samples)))
+            if found := find_anchors(turned, baseband.form, find_preambles(turned, confirm=False)):
+                offset = shift + float(np.median(found[0].cfo))
+                return offset if abs(offset) <= reach else None
+    return None
 
 
 def band_centre(samples: Complex, width: float) -> float:

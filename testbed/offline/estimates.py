@@ -30,9 +30,14 @@ def estimated_channels(store: Store, capture: Capture) -> Arrays:
 
 
 def channels_by_span(job: Job, capture: Capture, *, from_data: bool = False) -> Iterator[Arrays]:
-    """With `from_data`, the decoded symbols serve as pilots even where the pilots alone gave a good CRC."""
+    """With `from_data`, the decoded symbols serve as pilots even where the pilots alone gave a good CRC.
+
+    A waveform with fewer prefixes has its symbols at other times, so it is left out beside one with more.
+    """
     plan = job.plan(capture)
     spec, form, variant = plan.spec, frame_format(plan.spec), plan.variants[0]
+    longest = max(map(form.of, spec.waveforms), key=lambda own: own.frame_samples)
+    alike = [name for name in spec.waveforms if form.of(name).frame_samples == longest.frame_samples]
     if from_data and variant.receivers[0].csi != "perfect":
         variant = Variant(tuple(replace(each, csi="estimated", iterations=2) for each in variant.receivers))
     ratio, blocks, last = rate_ratio(capture.sample_rate_hz, plan.bandwidth_hz), 0, -np.inf
@@ -64,9 +69,10 @@ def channels_by_span(job: Job, capture: Capture, *, from_data: bool = False) -> 
             length, numbers = span.stop - span.start, arrays["number"][order]
             status = account(form, starts, numbers, length, rounds=None, always_on=is_measured(capture)).status
             missing = int(np.sum(status == Status.LOST))
+        order = order[np.isin(arrays["waveform"][order], alike)]
         yield {name: arrays[name][order] for name in _BY_FRAME} | {
-            "times_s": form.symbol_times / plan.bandwidth_hz,
-            "frequencies_hz": form.frequencies * plan.bandwidth_hz,
+            "times_s": longest.symbol_times / plan.bandwidth_hz,
+            "frequencies_hz": longest.frequencies * plan.bandwidth_hz,
             "lost": np.array(missing),
             "sample_rate_hz": np.array(capture.sample_rate_hz),
             "bandwidth_hz": np.array(plan.bandwidth_hz),

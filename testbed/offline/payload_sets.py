@@ -55,7 +55,7 @@ def sets_of_payloads(form: FrameFormat, numbers: Integers, decoded: Bits) -> Int
 
 def _decoded(form: FrameFormat, demodulated: DemodulatedFrames, frames: Integers, settings: ReceiverSettings) -> Bits:
     """After one pass of a receiver that is told nothing. All are cut to the length of the shortest."""
-    settings = replace(settings, iterations=1, detector="lmmse", estimator="slepian")
+    settings = replace(settings, iterations=1, detector="ep", estimator="slepian")
     turns = demodulated.timeline.numbers[frames] % len(form.spec.waveforms)
     payloads = np.zeros((len(frames), min(form.payload_sizes)), np.uint8)
     for turn in np.unique(turns):

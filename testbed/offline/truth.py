@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, phasor
+from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.channel import Truth
 from dsp.channel.paths import combine_taps
 from dsp.frame import FrameFormat, frame_format
@@ -22,24 +22,24 @@ _MOST_TURN = 0.8  # rad in a segment of the taps
 
 
 def demodulate_known(
-    plan: DecodePlan, recording: Recording, samples: Complex, offset_hz: float, settings: ReceiverSettings
+    plan: DecodePlan, recording: Recording, samples: Complex, centre_hz: float, settings: ReceiverSettings
 ) -> tuple[Timeline, Observation, float] | None:
-    """Also the power that a cell had. None if the samples hold no whole frame."""
+    """Also the power that a cell had. None if the samples, taken about `centre_hz`, hold no whole frame."""
     if not (arrays := recording.truth()):
         raise InputError('receiver.csi = "perfect" needs the true channel, which only loopback captures hold.')
     truth, form, ratio, rate_hz = Truth.from_arrays(arrays), frame_format(plan.spec), recording.ratio, plan.bandwidth_hz
-    spec, speed = form.spec, 1 + truth.clock_ppm * 1e-6
+    spec, speed, offset_hz = form.spec, 1 + truth.clock_ppm * 1e-6, plan.offset_hz
     slots = np.arange(int((truth.start / ratio + len(samples) * speed) // spec.slot_samples) + 1)
     starts = (slots * spec.slot_samples - truth.start / ratio) / speed
     whole = is_whole(spec, starts, len(samples), 0)
     if not whole.any():
         return None
     delays, dopplers_hz, powers = truth.taps()
-    cfo = (truth.cfo_hz + offset_hz * (speed - 1)) / rate_hz
+    cfo = (truth.cfo_hz + offset_hz * speed - centre_hz) / rate_hz
     timeline = Timeline(starts[whole], slots[whole] % spec.slots, cfo, 1 / speed, 0.0)
     gain = form.cell_amplitude * phasor(np.array(offset_hz * truth.start / truth.sample_rate_hz))
-    if truth.dc and abs(offset_hz) < rate_hz / 2:
-        samples = samples - truth.dc * phasor(np.arange(len(samples)) * (-offset_hz / rate_hz))
+    if truth.dc and abs(centre_hz) < rate_hz / 2:
+        samples = samples - truth.dc * phasor(np.arange(len(samples)) * (-centre_hz / rate_hz))
 
     def phase_noise(frames: Integers | slice, times: Real) -> Complex:
         return truth.phase_noise((timeline.starts[frames, None] + times / speed) * ratio)[..., None]
@@ -81,7 +81,10 @@ def true_taps(
             return truth.tap_responses @ phasor(-np.outer(truth.lags, frequencies + offset_hz / rate_hz) / ratio)
 
         lags, filters = fit_filters(form, (truth.lags[0] / ratio, truth.lags[-1] / ratio), response)
-    segments = segments_for(form, float(np.abs(truth.ray_dopplers_hz).max()) / rate_hz, _MOST_TURN)
+    # A cubic's error grows with the fourth power of a ray's turn.
+    rays = power(truth.ray_gains).astype(float) + 1e-300
+    doppler = float(np.average((truth.ray_dopplers_hz.astype(float) / rate_hz) ** 8, weights=rays)) ** (1 / 8)
+    segments = segments_for(form, doppler, _MOST_TURN)
     draws, turns = np.divmod(numbers, len(form.spec.waveforms))
     times = np.stack([node_times(form.of(waveform), segments) for waveform in form.spec.waveforms]) + window
     values = np.empty((len(numbers), times.shape[1], len(lags)), np.complex64)

@@ -87,6 +87,8 @@ def _judge(subject: str, figures: dict[str, float]) -> None:
 
 def _passes(campaign: Campaign, kind: str) -> tuple[list[Pass], Complex, Complex]:
     """With the symbols that were sent and the true channel."""
+    if format_for(campaign).needs_taps:
+        raise InputError('The check has one gain for each cell. Use a waveform such as "otfs" or "ofdm" for it.')
     form, rng, noise = format_for(campaign), np.random.default_rng(0), _NOISE[kind]
     symbols = encode_frames(form, rng.integers(0, 2, (_FRAMES, form.payload_bits), np.uint8))
     channel, waveform = _channel(form, rng, mild=kind == "estimator"), form.spec.waveforms[0]

@@ -25,7 +25,7 @@ class Afdm(Waveform):
 
     name = "afdm"
     detectors = (*Waveform.detectors, "mp")
-    needs_taps = True
+    needs_taps, guards_symbols = True, False
 
     def spread(self, symbols: Complex) -> Complex:
         size = symbols.shape[1]

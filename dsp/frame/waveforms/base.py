@@ -22,6 +22,7 @@ class Waveform(ABC):
     spreads = True  # whether a symbol occupies more than one cell
     embeds_pilot = False  # whether it can carry a delay-Doppler pilot
     needs_taps = False  # whether it takes a band of time-varying taps to receive it, however slow the channel is
+    guards_symbols = True  # whether a prefix or a pad keeps each symbol's echoes out of the next
 
     @abstractmethod
     def spread(self, symbols: Complex) -> Complex:

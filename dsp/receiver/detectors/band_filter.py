@@ -5,18 +5,21 @@ The one-tap MMSE filter is the preconditioner, so a few steps are enough, and ea
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Real, phasor, power
 from dsp.receiver.link import BandLink, Detection
 
-EXACT = 1e-3  # what is left of the solution's error, as a share of the error that noise causes
+_CLOSE, _EXACT = 5e-3, 5e-4  # what is left of the solution's error, as a share of the error that noise causes
+_BETWEEN_SYMBOLS = 0.03  # of the power: a bound on what reaches a cell from the symbols beside its own
+_PROBED_SYMBOLS = 4096
 _MOST_STEPS = 200
 _LEAST_SNR = 1e-2  # of a symbol's prior variance: below it, single precision cannot undo the filter's bias
 
 
-def filter_band(link: BandLink, mean: Complex | None, variance: Real | None) -> Detection:
+def filter_band(link: BandLink, mean: Complex | None, variance: Real | None, *, exact: bool = False) -> Detection:
     """Each symbol's unbiased estimate when all the others have this mean and variance (None: 0 and 1).
 
-    The variance is [frames, 1], or one for each symbol if the waveform does not spread them.
+    The variance is [frames, 1], or one for each symbol if the waveform does not spread them. The estimates' bias and
+    variance come from each cell's nearby subcarriers. If `exact`, those of a waveform that spreads are then measured.
     """
     layout, precoder, frames = link.layout, link.layout.precoder, len(link.received)
     gain = precoder.symbol_means(link.gains) + np.float32(1e-20)
@@ -30,33 +33,46 @@ def filter_band(link: BandLink, mean: Complex | None, variance: Real | None) -> 
     variance = np.minimum(np.maximum(variance, _LEAST_SNR / (mean_gain if precoder.spreads else gain)), 1)
     cells = np.broadcast_to(variance, (frames, layout.data_cells.size)).reshape(link.received.shape)
     left = precoder.symbol_means(layout.gather(link.band.uncertainty(layout.scatter(cells))))
+    # The preconditioner takes interference for noise, and so understates the error in fades by their ratio.
+    leak = np.maximum(link.gains - power(link.channel), 0).mean(axis=(1, 2))[:, None] + _BETWEEN_SYMBOLS * mean_gain
+    tolerance = (_EXACT if exact else _CLOSE) / (1 + leak * variance.mean(axis=1, keepdims=True))
+    if exact and precoder.spreads:
+        left = np.minimum(left * _measured_ratio(link, variance, left.mean(axis=1, keepdims=True), tolerance), 1)
     gained = np.maximum(1 - left, np.float32(1e-6))
-    estimates = solve(link, residual, variance, EXACT) / gained
+    estimates = solve(link, link.adjoint(residual), variance, tolerance) / gained
     return link.detection(estimates if mean is None else estimates + mean, gained / (variance * left))
 
 
-def solve(link: BandLink, residual: Complex, variance: Real, tolerance: float, start: Complex | None = None) -> Complex:
-    """(H^H H + 1 / variance)^-1 H^H residual: the LMMSE estimate [frames, data symbols] of what made the residual.
+def _measured_ratio(link: BandLink, variance: Real, left: Real, tolerance: Real) -> Real:
+    """The mean share of the variance that the filter leaves, over `left`: a trace, by Hutchinson's random probes."""
+    rng, size, ratios = np.random.default_rng(0), link.layout.data_symbols, []
+    for _ in range(min(-(-_PROBED_SYMBOLS // size), 16)):
+        probe = phasor(rng.random(size)) / np.sqrt(left * variance)
+        ratios.append(_inner(probe, solve(link, probe, variance, 10 * tolerance)) / size)
+    return np.where(left < 0.5, np.mean(ratios, axis=0), 1)  # In much noise the nearby subcarriers tell it better.
+
+
+def solve(link: BandLink, matched: Complex, variance: Real, tolerance: Real, start: Complex | None = None) -> Complex:
+    """(H^H H + 1 / variance)^-1 matched. For H^H y, that is the LMMSE estimate [frames, data symbols].
 
     Each frame stops by its own error, so no result depends on the batch.
     """
     layout, inverse = link.layout, (1 / variance).astype(np.float32)
-    one_tap = 1 / (link.gains.reshape(len(residual), -1) + inverse)
+    one_tap = 1 / (link.gains.reshape(len(matched), -1) + inverse)
 
     def preconditioned(values: Complex) -> Complex:
         cells = layout.spread(values)
         return layout.despread(cells * one_tap.reshape(cells.shape))
 
     if start is None:
-        error = link.adjoint(residual)
-        solution = np.zeros_like(error)
+        solution, error = np.zeros_like(matched), matched
     else:
-        solution, error = start.copy(), link.adjoint(residual - link.apply(start)) - start * inverse
+        solution, error = start.copy(), matched - link.adjoint(link.apply(start)) - start * inverse
     result, frames = np.empty_like(solution), np.arange(len(solution))
     direction = step = preconditioned(error)
     size = _inner(error, step)
     for remaining in reversed(range(_MOST_STEPS)):
-        going = (size[:, 0] > tolerance * layout.data_symbols) & (remaining > 0)
+        going = (size > tolerance[frames] * layout.data_symbols)[:, 0] & (remaining > 0)
         if not going.all():
             result[frames[~going]] = solution[~going] + step[~going]
             if not going.any():

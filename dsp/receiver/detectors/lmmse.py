@@ -10,7 +10,7 @@ from dsp.receiver.link import BandLink, Detection, Link
 
 
 def detect(link: Link) -> Detection:
-    return estimate_symbols(link)
+    return filter_band(link, None, None, exact=True) if isinstance(link, BandLink) else estimate_symbols(link)
 
 
 def estimate_symbols(

@@ -28,7 +28,10 @@ def detect(link: Link) -> Detection:
     # At each symbol's time: the gain of a row, and its squared coupling with all rows.
     own, coupling = gains.mean(axis=2), np.mean(gains**2, axis=2)
 
-    last = link.feedback.detection if link.feedback else estimate_symbols(link.one_gain())
+    if link.feedback:
+        last = link.feedback.detection
+    else:  # With no guard between symbols, the one-tap filter is sure and wrong in the first delay rows.
+        last = estimate_symbols(link.one_gain() if layout.precoder.guards_symbols else link)
     posterior = link.feedback.llrs if link.feedback else last.llrs
     priors = (posterior - last.llrs).reshape(frames, layout.data_symbols, -1)
     mean, variance = soft_symbols(alphabet, posterior)

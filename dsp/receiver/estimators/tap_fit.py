@@ -108,7 +108,9 @@ class _Equations(NamedTuple):
             last, size = size, np.vecdot(gradient, step).real + 1e-30
             direction = step + direction * (size / last)[:, None]
             image = model.band(direction).carry(self.sent)
-            curvature = (power(image) * self.weights).sum(axis=(1, 2)) + np.vecdot(direction, direction @ self.fixed.T).real
+            curvature = (power(image) * self.weights).sum(axis=(1, 2)) + np.vecdot(
+                direction, direction @ self.fixed.T
+            ).real
             length = going * size / (curvature + 1e-30)
             coefficients += direction * length[:, None]
             residual -= image * length.astype(np.float32)[:, None, None]

@@ -9,17 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, phasor, power
+from dsp.arrays import phasor, power
 from dsp.frame import FrameFormat
 from dsp.receiver.demodulation import Timeline
 from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN, channel_subspace
 from dsp.receiver.estimators.tap_fit import fit_pilots, tap_model
-from dsp.receiver.estimators.tap_pilots import TapPilots, pilot_cells
+from dsp.receiver.estimators.tap_pilots import pilot_cells
 from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation
 from dsp.receiver.pilots import sounding_frames
 from dsp.receiver.synchronisation.guard import some_frames
 from dsp.receiver.synchronisation.hill import RIPPLE, hill_middle
-
 
 
 def recentred(form: FrameFormat, timeline: Timeline, seen: Observation, bounds: Bounds) -> Timeline | None:
@@ -52,5 +51,3 @@ def recentred(form: FrameFormat, timeline: Timeline, seen: Observation, bounds: 
     if likelihood(delay, doppler) < likelihood(0.0, 0.0) + max(RIPPLE * unknowns, 1):
         return None
     return replace(timeline.moved(delay, doppler), window_offset=timeline.window_offset)
-
-

@@ -54,7 +54,9 @@ def _middle_delay(form: FrameFormat, layout: Layout, cells: Complex, max_delay: 
     spec, taper = form.spec, np.hanning(len(form.carriers) + 2)[1:-1]
     pilot, span = pilot_cells(layout)[0] * form.window, float(np.ptp(form.symbol_times)) + spec.subcarriers
     bins = min(math.ceil(reach * span), (spec.symbols - 1) // 2)
-    by_doppler = phasor(-np.outer(np.arange(-bins, bins + 1) / span, form.symbol_times)) @ (cells * pilot.conj() * taper)
+    by_doppler = phasor(-np.outer(np.arange(-bins, bins + 1) / span, form.symbol_times)) @ (
+        cells * pilot.conj() * taper
+    )
     profile = power(scipy.fft.ifft(by_doppler, _FINE * spec.subcarriers, norm="forward")).mean(axis=(0, 1))
     data = power(cells).mean() * np.sum(power(pilot) * taper**2)
     floor = data * (1 + SIGMAS / math.sqrt(by_doppler[..., 0].size)) + _SIDELOBES * profile.max()
@@ -65,7 +67,9 @@ def _middle_delay(form: FrameFormat, layout: Layout, cells: Complex, max_delay: 
     return float(trials[held[trials] >= 0.995 * held[trials].max() - 1e-9].mean()) / _FINE
 
 
-def _middle_doppler(form: FrameFormat, layout: Layout, windows: Complex, bounds: Bounds, noise: float, reach: float) -> float:
+def _middle_doppler(
+    form: FrameFormat, layout: Layout, windows: Complex, bounds: Bounds, noise: float, reach: float
+) -> float:
     """A shift is likely if it leaves the guard with the pilot's echoes, the data's leak and nothing else."""
     window = centred_window(form)
     pilots = tap_pilots(tap_space(form, bounds, (1 - noise) / noise), layout)
@@ -78,7 +82,7 @@ def _middle_doppler(form: FrameFormat, layout: Layout, windows: Complex, bounds:
         # Outside the guard, signal and noise together are white with unit power.
         return float(np.vdot(sums, sums @ covariance.T).real - np.sum(power(measured) @ (weights - 1))) / len(windows)
 
-    return hill_middle(likelihood, reach, 1 / (8 * form.frame_samples), np.vdot(gram, covariance).real)
+    return hill_middle(likelihood, reach, 1 / (8 * form.frame_samples), float(np.vdot(gram, covariance).real))
 
 
 def pilot_share(

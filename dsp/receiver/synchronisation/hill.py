@@ -22,5 +22,7 @@ def hill_middle(likelihood: Callable[[float], float], reach: float, step: float,
         low, high = np.flatnonzero(values[:best] < level), best + np.flatnonzero(values[best:] < level)
         edges = [places[n : n + 2] for n in (*low[-1:], *(high[:1] - 1))]
         trials = np.array([edge.mean() for edge in edges if np.ptp(edge) > step])
-    fine = np.r_[places[best], np.linspace(places[low[-1] if len(low) else 0], places[high[0] if len(high) else -1], 256)]
+    fine = np.r_[
+        places[best], np.linspace(places[low[-1] if len(low) else 0], places[high[0] if len(high) else -1], 256)
+    ]
     return float(fine[PchipInterpolator(places, values)(fine) >= level].mean())
