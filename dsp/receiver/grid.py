@@ -18,7 +18,7 @@ class Estimate:
     channel: Complex  # [frames, symbols, carriers]
     error: Real  # [frames]: mean square error of a cell
     phase: Real | None = None  # [frames, symbols], rad
-    taps: Taps | None = None  # the whole channel, of which `channel` is the response in the middle of each symbol
+    taps: Taps | None = None  # the whole channel, of which `channel` is the mean response in each symbol
     coefficients: Complex | None = None  # [frames, size]: those of `taps` in the Slepian subspace
 
     def select(self, frames: Mask) -> "Estimate":

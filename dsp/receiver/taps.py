@@ -18,6 +18,7 @@ from dsp.jit import kernel
 ORDER = 4  # coefficients of a cubic
 _NODES = (np.arange(ORDER) + 0.5) / ORDER - 0.5  # where a segment's cubic is exact, in segments from its middle
 _TO_CUBIC = np.linalg.inv(np.vander(_NODES, increasing=True))
+_QUADRATURE = np.polynomial.legendre.leggauss(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,16 @@ class Taps:
         matrix = (weights @ powers.reshape(len(times), -1)).astype(np.complex64)
         return matrix @ self.cubics.reshape(*self.cubics.shape[:2], -1, len(self.lags))
 
+    def means(self, form: FrameFormat, window: int) -> Complex:
+        """[frames, symbols, lags], over the time of each symbol's cells."""
+        nodes, weights = _QUADRATURE
+        return self.combined(nodes / 2 + form.blocks.cell_offset(window) / form.spec.subcarriers, weights[None] / 2)[
+            :, :, 0
+        ]
+
     def response(self, form: FrameFormat, window: int) -> Complex:
-        """One gain for each cell [frames, symbols, carriers]: the frequency response in the middle of its symbol."""
-        middle = np.array([form.blocks.cell_offset(window) / form.spec.subcarriers])
-        taps = self.combined(middle, np.ones((1, 1), np.complex64))
+        """One gain for each cell [frames, symbols, carriers]: the frequency response, averaged over its symbol."""
+        taps = self.means(form, window)
         spectra = taps.reshape(-1, len(self.lags)) @ phasor(-np.outer(self.lags, form.frequencies))
         return spectra.reshape(*taps.shape[:2], -1)
 

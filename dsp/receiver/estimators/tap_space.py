@@ -57,8 +57,7 @@ class TapSpace:
     @functools.cached_property
     def _inverses(self) -> tuple[Real, Real]:
         form, functions = self.windows.form, Taps(np.arange(self.cubics.shape[-1]), self.cubics[None])
-        middle = np.array([form.blocks.cell_offset(self.windows.offset) / form.spec.subcarriers])
-        time = functions.combined(middle, np.ones((1, 1), np.complex64))[0, :, 0].real
+        time = functions.means(form, self.windows.offset)[0].real
         return np.linalg.pinv(time, 1e-3), np.linalg.pinv(self.space.frequency, 1e-3)
 
 

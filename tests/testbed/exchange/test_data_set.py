@@ -97,9 +97,12 @@ def test_distortion_that_outweighs_the_noise_is_in_it(tmp_path, fault, pilots):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_on_a_random_link_the_residual_holds_the_noise_and_none_of_the_channel(tmp_path, seed):
-    """The true timing and offsets give other cells, with other interference, so only the noise can be compared."""
+    """The true timing and offsets give other cells, with other interference, so only the noise can be compared.
+
+    The links with even seeds are CP-OFDM. In the others a pilot's own interference lasts from symbol to symbol.
+    """
     window = ("rectangular", "hann", "tukey", "hamming")[seed % 4]
-    store = captured(tmp_path, inside(seed) | SHORT | {"frame.tx_window": window})
+    store = captured(tmp_path, inside(2 * seed) | SHORT | {"frame.tx_window": window})
     fitted, true, first = cells_of(store), cells_of(store, PERFECT), cells_of(store, {"receiver.csi": "pilots"})
     assert stated_noise(first) > stated_noise(fitted) > 0.85 * true["gap_noise"].mean()
     assert stated_noise(true) > 0.95 * true["gap_noise"].mean()

@@ -27,7 +27,11 @@ BOUNDS = ["receiver.max_delay_s", "receiver.max_doppler_hz", "frame.pilots_per_s
         ({"receiver.rx_window": "hann"}, ["receiver.rx_window"], []),
         ({"receiver.max_doppler_hz": 30e3}, BOUNDS, BOUNDS),
         ({"receiver.max_doppler_hz": 30e3, "receiver.csi": "perfect"}, [], []),
-        ({"frame.pilots": "dd", "receiver.max_doppler_hz": 6e3}, ["receiver.max_doppler_hz", "frame.pilots"], []),
+        (
+            {"frame.pilots": "dd", "receiver.max_doppler_hz": 6e3},
+            ["frame.max_doppler_hz", "receiver.max_doppler_hz", "frame.pilots"],
+            [],
+        ),
     ],
 )
 def test_each_waveform_is_told_the_keys_that_harm_it(keys, otfs, ofdm):

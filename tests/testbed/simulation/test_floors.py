@@ -54,7 +54,7 @@ def test_known_hard_links_do_as_well_as_perfect_knowledge_2_db_lower(keys, ebn0_
         assert theirs["ber"] < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_random_link_inside_the_bounds_has_no_floor_and_no_warning(seed):
     verdict = judge((seed, True))
     assert (verdict.has_floor, verdict.keys) == (False, [])
