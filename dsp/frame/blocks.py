@@ -53,7 +53,7 @@ class Blocks:
         values = self._to_bins(cells)
         spectra = np.zeros((len(cells), self.count, self.size), np.complex64)
         for source, target in self._runs:
-            np.multiply(values[..., source], self._ramp(delay)[source], out=spectra[..., target])
+            spectra[..., target] = values[..., source] * _ramp(self, delay)[source] if delay else values[..., source]
         return scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
 
     def analyse(self, blocks: Complex, delay: float = 0) -> Complex:
@@ -61,7 +61,7 @@ class Blocks:
         spectra = scipy.fft.fft(blocks, norm="ortho")
         values = np.empty((len(blocks), self.count, len(self.bins)), np.complex64)
         for target, source in self._runs:
-            np.multiply(spectra[..., source], self._ramp(-delay)[target], out=values[..., target])
+            values[..., target] = spectra[..., source] * _ramp(self, -delay)[target] if delay else spectra[..., source]
         return self._from_bins(values)
 
     def modulate(self, cells: Complex) -> Complex:
@@ -83,6 +83,23 @@ class Blocks:
         """The inverse of `modulate`."""
         return self.analyse(samples.reshape(len(samples), self.count, -1)[..., self.prefix :])
 
+    def confine(self, blocks: Complex, gains: Real) -> Complex:
+        """`synthesise` after `analyse`, with gains [frames] between them: the part of the blocks that is in the band."""
+        spectra = scipy.fft.fft(blocks, overwrite_x=True)
+        spectra *= gains[:, None, None] * self._in_band
+        return scipy.fft.ifft(spectra, overwrite_x=True)
+
+    @property
+    def core(self) -> "Blocks":
+        """The same blocks, filled from the values that take the fewest transforms. `to_core` gives those of cells."""
+        return self
+
+    def to_core(self, cells: Complex) -> Complex:
+        return cells
+
+    def from_core(self, values: Complex) -> Complex:
+        return values
+
     def window_places(self, window: int) -> Integers:
         """[count, size]: the samples of receive windows that begin `window` samples after the prefixes' ends."""
         return (self.prefix + window + (self.prefix + self.size) * np.arange(self.count))[:, None] + np.arange(
@@ -99,8 +116,9 @@ class Blocks:
     def _from_bins(self, values: Complex) -> Complex:
         return values
 
-    def _ramp(self, delay: float) -> Complex:
-        return _ramp(self, delay)
+    @functools.cached_property
+    def _in_band(self) -> Complex:
+        return np.isin(np.arange(self.size), self.bins % self.size).astype(np.complex64)
 
     @functools.cached_property
     def _runs(self) -> list[tuple[slice, slice]]:
@@ -118,8 +136,11 @@ def _ramp(blocks: Blocks, delay: float) -> Complex:
     return np.exp(-2j * np.pi * delay / blocks.size * blocks.bins).astype(np.complex64)
 
 
-class OneBlock(Blocks):
-    """Its body has one sample for each cell, and is interpolated so that it fills the carriers' band and no more."""
+class _Body(Blocks):
+    """One block, filled from a body [frames, symbols, samples] that has one sample for each cell.
+
+    The body is interpolated so that it fills the carriers' band and no more.
+    """
 
     @property
     def count(self) -> int:
@@ -128,19 +149,36 @@ class OneBlock(Blocks):
     @functools.cached_property
     def bins(self) -> Integers:
         size = self.symbols * len(self.carriers)
-        return np.arange(size) - size // 2
+        return np.fft.ifftshift(np.arange(size) - size // 2)
+
+    def _to_bins(self, cells: Complex) -> Complex:
+        return scipy.fft.fft(cells.reshape(len(cells), 1, -1), norm="ortho")
+
+    def _from_bins(self, values: Complex) -> Complex:
+        return scipy.fft.ifft(values, norm="ortho", overwrite_x=True).reshape(len(values), self.symbols, -1)
+
+
+class OneBlock(_Body):
+    """The same, filled from the body's cells."""
+
+    @functools.cached_property
+    def core(self) -> Blocks:
+        return _Body(self.symbols, self.subcarriers, self.prefix, self.carriers, self.prefix_turns)
+
+    def to_core(self, cells: Complex) -> Complex:
+        return to_body(cells)
+
+    def from_core(self, values: Complex) -> Complex:
+        return to_cells(values)
 
     def cell_offset(self, window: int) -> float:
         return -window
 
     def _to_bins(self, cells: Complex) -> Complex:
-        body = to_body(cells).reshape(len(cells), 1, -1)
-        return scipy.fft.fft(body * _centring(body.shape[-1]), norm="ortho", overwrite_x=True)
+        return super()._to_bins(to_body(cells))
 
     def _from_bins(self, values: Complex) -> Complex:
-        body = scipy.fft.ifft(values, norm="ortho", overwrite_x=True)
-        body *= _centring(body.shape[-1]).conj()
-        return to_cells(body.reshape(len(body), self.symbols, -1))
+        return to_cells(super()._from_bins(values))
 
 
 def to_cells(body: Complex) -> Complex:

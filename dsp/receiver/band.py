@@ -43,6 +43,21 @@ class Band:
         received = blocks.synthesise(self._scaled(cells), -self.windows.offset)
         return self._windowed(blocks.match(self.windows.matched(self.taps, received)))
 
+    def normal(self, values: Complex) -> Complex:
+        """`adjoint` after `apply`, from and to the values of the blocks' core."""
+        blocks = self.windows.form.blocks
+        if self._white is None:
+            return blocks.to_core(self.adjoint(self.apply(blocks.from_core(values))))
+        received = blocks.confine(self.windows.filtered(self.taps, blocks.core.modulate(values)), self._white)
+        return blocks.core.match(self.windows.matched(self.taps, received))
+
+    @functools.cached_property
+    def _white(self) -> Real | None:
+        """Each frame's squared scale, if nothing in the band's chain treats one cell unlike another."""
+        if self.scale is None or self.windows.form.spec.tx_window != "rectangular":
+            return None
+        return self.scale[:, 0, 0] ** 2 if np.all(self.scale == self.scale[:, :1, :1]) else None
+
     @functools.cached_property
     def gains(self) -> Real:
         """The power that a unit cell brings, into its own place and its neighbours'."""

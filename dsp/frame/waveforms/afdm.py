@@ -43,6 +43,14 @@ class Afdm(Waveform):
         turns = phasor(-self.c1 * (size**2 + 2 * size * np.arange(-spec.prefix, 0)))
         return OneBlock(spec.symbols, spec.subcarriers, spec.prefix, regular_carriers(spec), turns)
 
+    def keep_data(self, layout: Layout, values: Complex) -> Complex:
+        if not layout.embedded.size:
+            return values
+        body = values.reshape(len(values), -1)
+        chirps = scipy.fft.fft(body * _chirp(-self.c1, body.shape[1]), overwrite_x=True)
+        chirps[:, : layout.embedded.size] = 0
+        return (scipy.fft.ifft(chirps, overwrite_x=True) * _chirp(self.c1, body.shape[1])).reshape(values.shape)
+
     def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
         if chirps_per_delay(replace(spec, max_doppler=max_doppler)) > chirps_per_delay(spec):
             return "max_doppler_hz"

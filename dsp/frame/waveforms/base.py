@@ -51,6 +51,13 @@ class Waveform(ABC):
     def blocks(self, spec: FrameSpec) -> Blocks:
         return Blocks(spec.symbols, spec.subcarriers, spec.prefix, carriers_of(spec))
 
+    def keep_data(self, layout: Layout, values: Complex) -> Complex:
+        """The part of the values of its blocks' core that data can fill. They may be overwritten."""
+        if layout.embedded.size:
+            return layout.spread(layout.despread(values))
+        values.reshape(len(values), -1)[:, layout.pilot_cells] = 0
+        return values
+
     def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
         """The key of the frame that lays out too short a delay guard for a channel within these bounds, if one does."""
         return "max_delay_s" if delay_rows(spec, max_delay) > delay_rows(spec, spec.design_delay) else None

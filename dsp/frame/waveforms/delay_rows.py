@@ -43,6 +43,10 @@ class DelayRows(Waveform):
     def blocks(self, spec: FrameSpec) -> Blocks:
         return OneBlock(spec.symbols, spec.subcarriers, spec.prefix, regular_carriers(spec))
 
+    def keep_data(self, layout: Layout, values: Complex) -> Complex:
+        values[..., (self.first_row + np.arange(len(layout.embedded))) % values.shape[-1]] = 0
+        return values
+
     def guard(self, spec: FrameSpec) -> tuple[Complex, int]:
         """The first rows of the symbol grid, and their delay."""
         if spec.layout == "paper":

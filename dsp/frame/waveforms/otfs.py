@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.frame.blocks import Blocks
+from dsp.frame.blocks import Blocks, to_body, to_cells
 from dsp.frame.guards import guards_delays
 from dsp.frame.layout import DelayAxis, Layout
 from dsp.frame.spec import FrameSpec
@@ -41,6 +41,9 @@ class _WithDelayGuard(DelayRows):
 
     def blocks(self, spec: FrameSpec) -> Blocks:
         return Waveform.blocks(self, spec)
+
+    def keep_data(self, layout: Layout, values: Complex) -> Complex:
+        return to_cells(super().keep_data(layout, to_body(values)))
 
 
 OTFS = Otfs()

@@ -48,7 +48,7 @@ def _measured_ratio(link: BandLink, variance: Real, left: Real, tolerance: Real)
     rng, size, ratios = np.random.default_rng(0), link.layout.data_symbols, []
     for _ in range(min(-(-_PROBED_SYMBOLS // size), 16)):
         probe = phasor(rng.random(size)) / np.sqrt(left * variance)
-        ratios.append(_inner(probe, solve(link, probe, variance, 10 * tolerance)) / size)
+        ratios.append(_inner(probe, solve(link, probe, variance, 10 * tolerance))[:, None] / size)
     return np.where(left < 0.5, np.mean(ratios, axis=0), 1)  # In much noise the nearby subcarriers tell it better.
 
 
@@ -57,38 +57,53 @@ def solve(link: BandLink, matched: Complex, variance: Real, tolerance: Real, sta
 
     Each frame stops by its own error, so no result depends on the batch.
     """
-    layout, inverse = link.layout, (1 / variance).astype(np.float32)
-    one_tap = 1 / (link.gains.reshape(len(matched), -1) + inverse)
+    layout, band, blocks = link.layout, link.band, link.band.windows.form.blocks
+
+    def to_core(symbols: Complex) -> Complex:
+        return np.ascontiguousarray(blocks.to_core(layout.scatter(layout.spread(symbols))), np.complex64)
 
     def preconditioned(values: Complex) -> Complex:
-        cells = layout.spread(values)
-        return layout.despread(cells * one_tap.reshape(cells.shape))
+        return layout.precoder.keep_data(layout, blocks.to_core(blocks.from_core(values) * one_tap))
 
-    if start is None:
-        solution, error = np.zeros_like(matched), matched
-    else:
-        solution, error = start.copy(), matched - link.adjoint(link.apply(start)) - start * inverse
+    def normal(values: Complex) -> Complex:
+        return layout.precoder.keep_data(layout, band.normal(values)) + values * inverse
+
+    # The precoder is unitary, so the steps are taken on what it gives, and need not pass through it.
+    inverse = (1 / variance).astype(np.float32)
+    inverse = inverse[..., None] if variance.shape[1] == 1 else layout.scatter(inverse.reshape(link.received.shape))
+    one_tap, error = 1 / (band.gains + inverse + np.float32(1e-20)), to_core(matched)
+    solution = np.zeros_like(error) if start is None else to_core(start)
+    error = error.copy() if start is None else error - normal(solution)
     result, frames = np.empty_like(solution), np.arange(len(solution))
     direction = step = preconditioned(error)
     size = _inner(error, step)
     for remaining in reversed(range(_MOST_STEPS)):
-        going = (size > tolerance[frames] * layout.data_symbols)[:, 0] & (remaining > 0)
+        going = (size > tolerance[frames, 0] * layout.data_symbols) & (remaining > 0)
         if not going.all():
             result[frames[~going]] = solution[~going] + step[~going]
             if not going.any():
                 break
-            link, frames, inverse, one_tap = link.select(going), frames[going], inverse[going], one_tap[going]
+            band, frames, inverse, one_tap = band.select(going), frames[going], inverse[going], one_tap[going]
             solution, error, direction, size = solution[going], error[going], direction[going], size[going]
-        image = link.adjoint(link.apply(direction)) + direction * inverse
+        image = normal(direction)
         length = size / _inner(direction, image)
-        solution, error = solution + direction * length, error - image * length
+        _add(solution, direction, length)
+        _add(error, image, -length)
         step = preconditioned(error)
         last, size = size, _inner(error, step)
-        direction = step + direction * (size / last)
-    return result
+        direction = step + direction * (size / last)[:, None, None]
+    return layout.despread(layout.gather(blocks.from_core(result)))
+
+
+def _floats(values: Complex) -> Real:
+    return np.ascontiguousarray(values).reshape(len(values), -1).view(np.float32)
 
 
 def _inner(first: Complex, second: Complex) -> Real:
-    """[frames, 1]: the real part of each frame's inner product."""
-    parts = (np.ascontiguousarray(each).view(np.float32) for each in (first, second))
-    return np.vecdot(*parts)[:, None]
+    """[frames]: the real part of each frame's inner product."""
+    return np.vecdot(_floats(first), _floats(second))
+
+
+def _add(total: Complex, values: Complex, weights: Real) -> None:
+    parts = _floats(total)
+    parts += _floats(values) * weights[:, None]

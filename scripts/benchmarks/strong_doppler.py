@@ -1,0 +1,63 @@
+"""Decoding at 12 % Doppler with everything estimated, against the air and against the size of the frame."""
+
+import logging
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import testbed
+from testbed.campaign.transmission import format_for
+
+from ..doppler_gap import LINK
+from .timing import one_core, timed
+
+_SIZES = ((128, 16), (256, 32), (512, 64), (512, 128))
+_CELLS = 2**20  # in a store
+
+Line = tuple[str, ...]
+
+
+def _store(path: Path, waveform: str, subcarriers: int, symbols: int) -> tuple[int, float]:
+    """Its frames, and the time that each takes on the air with its gap. A capture has 2^16 cells, or two frames."""
+    cells = subcarriers * symbols
+    keys: dict[str, Any] = {"frame.subcarriers": subcarriers, "frame.symbols": symbols, "frame.waveforms": [waveform]}
+    keys = LINK | keys | {"frame.prefix": 9 * subcarriers // 128, "impairments.adc_bits": 12, "frames": _CELLS // cells}
+    campaign = testbed.load_campaign({}, keys | {"frame.burst_frames": max(2**16 // cells, 2)})
+    testbed.run(campaign, path, decode=False)
+    form = format_for(campaign).of(waveform)
+    return campaign.frames, (form.frame_samples + form.spec.gap) / campaign.radio.bandwidth_hz
+
+
+def _decoding(store: Path) -> tuple[float, float]:
+    """Processor time and BER."""
+    logging.disable(logging.WARNING)
+    try:
+        with one_core():
+            seconds, results = timed(lambda: testbed.decode(store, workers=1), 3)
+    finally:
+        logging.disable(logging.NOTSET)
+    return seconds, results.rows[-1]["ber"]
+
+
+def against_the_air(folder: Path) -> Iterator[Line]:
+    """Waveform, frames a second, BER, and the ratio to the air."""
+    for waveform in LINK["frame.waveforms"]:
+        frames, air_s = _store(folder / waveform, waveform, *_SIZES[0])
+        seconds, ber = _decoding(folder / waveform)
+        yield waveform, f"{frames / seconds:,.0f}", f"{ber:.1e}", f"{frames * air_s / seconds:.2f}"
+
+
+def against_the_size(folder: Path, waveform: str = "otfs") -> Iterator[Line]:
+    """Frame, BER, and the time and the peak memory for one cell over those of the smallest frame."""
+    costs = []
+    for subcarriers, symbols in _SIZES:
+        store = folder / f"{waveform}-{subcarriers}-{symbols}"
+        _store(store, waveform, subcarriers, symbols)
+        seconds, ber = _decoding(store)
+        tracemalloc.start()
+        testbed.decode(store, workers=1)
+        costs.append((seconds, tracemalloc.get_traced_memory()[1] / max(2**16, 2 * subcarriers * symbols)))
+        tracemalloc.stop()
+        ratios = (f"{cost / first:.2f}" for cost, first in zip(costs[-1], costs[0], strict=True))
+        yield f"{subcarriers} x {symbols}", f"{ber:.1e}", *ratios
