@@ -17,6 +17,7 @@ from dsp.receiver.distortion import struck_frames
 from dsp.receiver.estimators.scattering import learn_scattering, prior_of
 from dsp.receiver.estimators.tap_fit import tap_model
 from dsp.receiver.estimators.tap_pilots import Fit, measure, measurement_noise, pilot_cells
+from dsp.receiver.estimators.tap_space import tap_space_of
 from dsp.receiver.link import BandLink
 from dsp.receiver.noise import excess_power
 from dsp.receiver.observation import HIGHEST_SNR, Observation, ReceiverSettings
@@ -27,7 +28,8 @@ _MOST_ROUNDS = 8
 _NEGLIGIBLE = 0.25  # of the noise
 _LEAST_FALL = 0.7  # a round that leaves more of the excess than this is the last
 _TOLERANCE = 0.1  # of the noise in the pilots, that the equaliser may add to them
-_FEW_FRAMES = 8  # enough to see the distortion in, when the channel is known
+_FEW_FRAMES = 6  # enough to see the distortion in
+_WORTH_IT = 0.07  # of noise and estimation error together, which is 0.3 dB in the first pass alone
 
 
 def with_clean_pilots(
@@ -47,37 +49,61 @@ def with_clean_pilots(
         layout, frames = sounding_frames(form, numbers[rest])
         own, frames = form.of(layout.waveform), np.flatnonzero(rest)[frames]
         part = seen.select(frames).on(own)
-        cleaned[frames], fit = _cleaned(own, layout, part, settings)
-        struck[frames], rest[frames] = struck_frames(measure(layout, part.received), fit.left, fit.free), False
+        cleaned[frames], fit, distortion = _first_fit(own, layout, part, settings)
+        struck[frames], rest[frames] = _struck(fit), False
         if seen.scattering is None:
-            seen = _measured(own, layout, seen, part, fit, ~struck[frames], settings)
+            space, whole = tap_space_of(own, settings.bounds, part).space, ~struck[frames]
+            # What is left of the leak into a guard is known only by its bound, so no number of frames sees below it.
+            unresolved = fit.error / (1 if layout.embedded.size and fit.excess else int(whole.sum()))
+            scattering = learn_scattering(own, space, fit.gram, fit.sums[whole], seen.signal, unresolved)
+            seen = replace(seen, distortion=distortion / seen.signal, scattering=scattering)
     return replace(seen, cleaned=cleaned, struck=struck)
 
 
-def _cleaned(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> tuple[Complex, Fit]:
+def _first_fit(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> tuple[Complex, Fit, float]:
+    """The cells to read the pilots in, their fit, and the distortion's power. In much noise the data may stay."""
     pilots, prior = tap_model(form, layout, seen, settings.bounds)
-    noise, cells, symbols = float(np.median(seen.noise)) + 1e-7, seen.received, None
+    fit, noise = pilots.fit(seen, seen.received, prior.precision, float(pilots.leak.mean()) * seen.signal), _noise(seen)
+    if fit.error - pilots.least_error(seen, prior.precision) < _WORTH_IT * (noise + fit.error):
+        if seen.scattering is not None:
+            return seen.received, fit, 0.0
+        few = slice(None, None, -(-len(fit.sums) // _FEW_FRAMES))
+        if not _cleaned(form, layout, seen.select(few), settings, fit.select(few))[2]:
+            return seen.received, fit, 0.0
+    return _cleaned(form, layout, seen, settings, fit)
 
-    def excess(fit: Fit) -> float:
-        """That of the frames that no interferer has struck."""
-        whole = ~struck_frames(measure(layout, seen.received), fit.left, fit.free)
-        return _excess(layout, seen, fit.left[whole], fit.free)
 
-    fit = pilots.fit(seen, cells, prior.precision, float(pilots.leak.mean()) * seen.signal)
-    left = excess(fit)
+def _cleaned(
+    form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings, fit: Fit
+) -> tuple[Complex, Fit, float]:
+    pilots, prior = tap_model(form, layout, seen, settings.bounds)
+    noise, cells, symbols = _noise(seen), seen.received, None
+    excess = _excess(layout, seen, fit.left[~_struck(fit)], fit.free)
     for number in range(_MOST_ROUNDS):
-        if left < _NEGLIGIBLE * noise:
+        if excess < _NEGLIGIBLE * noise:
             break
         if number == 1 and seen.scattering is None:  # Fewer unknowns leave less data behind in each further round.
             rough = learn_scattering(form, pilots.model.space, fit.gram, fit.sums, seen.signal, fit.error)
             prior = prior_of(form, pilots.model.space, rough, seen.signal)
-            fit = pilots.fit(seen, cells, prior.precision, left)
+            fit = pilots.fit(seen, cells, prior.precision, excess)
         band = pilots.model.band(fit.coefficients)
         cells, symbols = _without_data(band, layout, seen, seen.noise + fit.error + 1e-7, settings, symbols)
-        fit, last = pilots.fit(seen, cells, prior.precision, left / 4), left
-        if (left := excess(fit)) > _LEAST_FALL * last:
+        fit, last = pilots.fit(seen, cells, prior.precision, excess / 4), excess
+        excess = _excess(layout, seen, fit.left[~_struck(fit)], fit.free)
+        if excess > _LEAST_FALL * last:
             break
-    return cells, fit
+    if cells is seen.received or fit.assumed > noise + 2 * excess:
+        fit = pilots.fit(seen, cells, prior.precision, excess)
+    # The estimate's own error leaves some data behind. That is no distortion, and it falls as the estimate improves.
+    return cells, fit, max(excess - 2 * fit.error * noise / (noise + excess), 0)
+
+
+def _noise(seen: Observation) -> float:
+    return float(np.median(seen.noise)) + 1 / HIGHEST_SNR
+
+
+def _struck(fit: Fit) -> Mask:
+    return struck_frames(fit.measured, fit.left, fit.free)
 
 
 def _without_data(
@@ -106,23 +132,3 @@ def _excess_over_truth(form: FrameFormat, layout: Layout, seen: Observation, set
     return _excess(layout, seen, left, 1)
 
 
-def _measured(
-    form: FrameFormat,
-    layout: Layout,
-    seen: Observation,
-    part: Observation,
-    fit: Fit,
-    whole: Mask,
-    settings: ReceiverSettings,
-) -> Observation:
-    """With the distortion and the scattering function that the `whole` frames of one waveform's `part` show."""
-    excess, space = (
-        _excess(layout, part, fit.left[whole], fit.free),
-        tap_model(form, layout, part, settings.bounds)[0].model.space,
-    )
-    unresolved = fit.error / (1 if layout.embedded.size and excess else int(whole.sum()))
-    scattering = learn_scattering(form, space, fit.gram, fit.sums[whole], seen.signal, unresolved)
-    # The estimate's own error leaves some data behind. That is no distortion, and it falls as the estimate improves.
-    noise = float(np.median(part.noise)) + 1 / HIGHEST_SNR
-    distortion = max(excess - 2 * fit.error * noise / (noise + excess), 0)
-    return replace(seen, distortion=distortion / seen.signal, scattering=scattering)

@@ -9,6 +9,7 @@ import numpy as np
 from dsp.arrays import Complex, complex_noise
 from dsp.frame import FrameFormat, frame_format
 from dsp.receiver import Observation, ReceiverSettings, Timeline, find_timelines
+from dsp.receiver.frontend import uses_taps
 from dsp.receiver.observing import observe_timeline
 from dsp.receiver.synchronisation.gain import find_gain_steps
 from dsp.receiver.synchronisation.identity import Anchors, find_anchors
@@ -78,4 +79,4 @@ class BasebandBlock:
 
     def _timelines(self, settings: ReceiverSettings) -> list[Timeline]:
         delay, doppler, always_on = settings.max_delay, settings.max_doppler, self.plan.always_on
-        return find_timelines(self.cleaned, self.form, self.anchors, delay, always_on=always_on, max_doppler=doppler)
+        return find_timelines(self.cleaned, self.form, self.anchors, delay, always_on=always_on, max_doppler=doppler, for_taps=uses_taps(self.form, settings))

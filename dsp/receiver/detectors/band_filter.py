@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Complex, Real, phasor, power
 from dsp.receiver.link import BandLink, Detection
 
-_CLOSE, _EXACT = 5e-3, 5e-4  # what is left of the solution's error, as a share of the error that noise causes
+_CLOSE, _EXACT = 1.5e-2, 5e-4  # what is left of the solution's error, as a share of the error that noise causes
 _BETWEEN_SYMBOLS = 0.03  # of the power: a bound on what reaches a cell from the symbols beside its own
 _PROBED_SYMBOLS = 4096
 _MOST_STEPS = 200
@@ -96,12 +96,12 @@ def solve(link: BandLink, matched: Complex, variance: Real, tolerance: Real, sta
 
 
 def _floats(values: Complex) -> Real:
-    return np.ascontiguousarray(values).reshape(len(values), -1).view(np.float32)
+    return np.ascontiguousarray(values, np.complex64).reshape(len(values), -1).view(np.float32)
 
 
 def _inner(first: Complex, second: Complex) -> Real:
     """[frames]: the real part of each frame's inner product."""
-    return np.vecdot(_floats(first), _floats(second))
+    return np.einsum("ij,ij->i", _floats(first), _floats(second))
 
 
 def _add(total: Complex, values: Complex, weights: Real) -> None:

@@ -27,10 +27,7 @@ def estimate_taps(grid: Grid) -> Estimate:
     if grid.last is not None and grid.last.coefficients is not None:
         return _from_symbols(grid, pilots, prior, grid.last, grid.last.coefficients)
     fit = fit_pilots(pilots, prior, grid.seen)
-    # In a few frames the data does not come out of the pilots so well, and their own residual shows it.
-    chance = 1 + SIGMAS / (fit.free * fit.left.shape[1]) ** 0.5
-    own = power(fit.left).mean(axis=1) / fit.free - chance * (float(grid.noise.mean()) + fit.error)
-    return as_estimate(pilots.model, fit.coefficients, fit.error + np.maximum(own, 0))
+    return as_estimate(pilots.model, fit.coefficients, (fit.error + fit.misfit).astype(np.float32))
 
 
 def tap_model(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> tuple[TapPilots, Prior]:
@@ -72,10 +69,9 @@ def _from_symbols(grid: Grid, pilots: TapPilots, prior: Prior, last: Estimate, c
     if grid.layout.embedded.size:  # Those weights take a guard for as unsure as the data, so it counts once more.
         fit = fit_pilots(pilots, prior, seen)
         fixed, sums = fixed + fit.gram, sums + fit.sums
-    elif seen.training.shape[1]:
-        early = 1 / (seen.disturbance + pilots.leak.mean() * seen.signal)
-        fixed = fixed + space.weighted_gram(np.zeros(space.window.shape), early)
-        sums += space.project_training(seen.training * early)
+    else:
+        early, early_sums = pilots.training(seen, 0)
+        fixed, sums = fixed + early, sums + early_sums
 
     result, count = coefficients.astype(np.complex128), max(1, _MATRIX_BYTES // (16 * space.size**2))
     for frames in (slice(first, first + count) for first in range(0, len(sums), count)):

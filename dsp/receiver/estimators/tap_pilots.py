@@ -18,6 +18,7 @@ from dsp.receiver.noise import excess_power
 from dsp.receiver.observation import Observation
 
 _PROBE_CELLS = 2**17  # that are sent through the model at a time
+_USUAL_MISFIT = 2  # times the assumed power: a strong frame has that much more leak
 _STEP_DB = 2  # between the ratios of leak to noise whose Gram matrices are kept
 
 
@@ -44,12 +45,18 @@ class Fit(NamedTuple):
     """The pilots' normal equations, their solution, and what that leaves."""
 
     gram: Complex  # [size, size]
+    error: float  # of the channel in a cell
+    free: float  # the share of white noise that the fit leaves
+    assumed: float  # the power in a measurement beyond the noise, as the fit took it
+    excess: float  # and as it turned out, or 0 if chance explains it
+    measured: Complex  # [frames, measurements]
     sums: Complex  # [frames, size]
     coefficients: Complex  # [frames, size]
-    error: float  # of the channel in a cell
     left: Complex  # [frames, measurements]
-    free: float  # the share of white noise that the fit leaves
-    excess: float  # power in a measurement beyond the noise, or 0 if chance explains it
+    misfit: Real  # [frames]: what a frame has left beyond the usual, as when its data did not come out well
+
+    def select(self, frames: slice) -> "Fit":
+        return self._replace(**{name: getattr(self, name)[frames] for name in self._fields[5:]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,23 +66,31 @@ class TapPilots:
     design: Complex  # [measurements, size]
     leak: Real  # [measurements]: the data's power in each, on average over the unit channels within the bounds
 
-    def fit(self, seen: Observation, cells: Complex, precision: Complex, excess: float) -> Fit:
+    def fit(self, seen: Observation, cells: Complex, precision: Complex, assumed: float) -> Fit:
         """For cells in which a measurement holds this much beyond the noise on average, in the shape of the leak."""
         measured, noise = measure(self.layout, cells), measurement_noise(self.layout, seen.noise) + 1e-7
-        gram, weights = self.weighted(noise, excess)
-        sums = (measured * weights) @ self.design.conj()
-        pilots = gram
-        if seen.training.shape[1]:  # The preamble's subcarriers interfere too, and nothing cancels that.
-            early = 1 / (seen.disturbance + max(float(self.leak.mean()) * seen.signal, excess))
-            space = self.model.space
-            gram = gram + space.weighted_gram(np.zeros(space.window.shape), early)
-            sums = sums + space.project_training(seen.training * early)
+        pilots, weights = self.weighted(noise, assumed)
+        early, early_sums = self.training(seen, assumed)
+        gram, sums = pilots + early, (measured * weights) @ self.design.conj() + early_sums
         covariance = np.linalg.inv(gram + precision)
         coefficients = (sums @ covariance.T).astype(np.complex64)
-        left = measured - coefficients @ self.design.T
+        left, error = measured - coefficients @ self.design.T, self.model.space.power_of(covariance)
         free = max(1 - float(np.vdot(pilots, covariance).real) / len(noise), 1 / len(noise))
-        excess = excess_power(np.nan_to_num(left), noise, np.full(len(noise), free))
-        return Fit(gram, sums, coefficients, self.model.space.power_of(covariance), left, free, excess)
+        excess = excess_power(left, noise, np.full(len(noise), free))
+        misfit = np.maximum(power(left) @ weights / (free * len(noise)) - _USUAL_MISFIT, 0) / np.median(weights)
+        return Fit(gram, error, free, assumed, excess, measured, sums, coefficients, left, misfit)
+
+    def least_error(self, seen: Observation, precision: Complex) -> float:
+        """That of a fit to pilots with no data in them."""
+        gram = self.weighted(measurement_noise(self.layout, seen.noise) + 1e-7, 0)[0] + self.training(seen, 0)[0]
+        return self.model.space.power_of(np.linalg.inv(gram + precision))
+
+    def training(self, seen: Observation, excess: float) -> tuple[Real | float, Complex | float]:
+        """The preamble's Gram matrix and matched sums. Its subcarriers interfere too, and nothing cancels that."""
+        if not seen.training.shape[1]:
+            return 0.0, 0.0
+        space, weights = self.model.space, 1 / (seen.disturbance + max(float(self.leak.mean()) * seen.signal, excess))
+        return space.weighted_gram(np.zeros(space.window.shape), weights), space.project_training(seen.training * weights)
 
     def weighted(self, noise: Real, excess: float) -> tuple[Complex, Real]:
         """The Gram matrix, and the weight of each measurement."""

@@ -29,8 +29,8 @@ _MOST_FRAMES = 32
 _FINEST_STEP = 0.25  # samples, of the window
 
 
-def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds) -> Timeline:
-    """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT window."""
+def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, window: bool = True) -> Timeline:
+    """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT `window`."""
     layout, frames = sounding_frames(form, timeline.numbers)
     chosen = frames[np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)]
     samples = without_dc(samples, form, timeline)
@@ -48,6 +48,8 @@ def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bound
     if not excess_power(left, noise[pilots.model.columns], pilots.free):
         return timeline
     timeline = pilots.centred(timeline, pilots.unexplained(left))
+    if not window:
+        return timeline
     left_in = pilots.residual_near(pilots.cells(timeline))
     timeline = _best_window(timeline, form, lambda line: np.log(pilots.unexplained(left_in(pilots.cells(line)))).sum())
     return pilots.centred(timeline, pilots.unexplained(left_in(pilots.cells(timeline))))

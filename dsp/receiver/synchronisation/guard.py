@@ -18,7 +18,7 @@ from dsp.receiver.observation import HIGHEST_SNR, Bounds
 from dsp.receiver.pilots import sounding_frames
 from dsp.receiver.synchronisation.hill import hill_middle
 
-_MOST_FRAMES, _MOST_SAMPLES = 12, 200_000
+_MOST_FRAMES, _MOST_SAMPLES = 8, 200_000
 _FINE = 4  # trial delays in one sample
 _SIDELOBES = 1e-3  # of a path, under the taper
 
@@ -82,7 +82,7 @@ def _middle_doppler(
         # Outside the guard, signal and noise together are white with unit power.
         return float(np.vdot(sums, sums @ covariance.T).real - np.sum(power(measured) @ (weights - 1))) / len(windows)
 
-    return hill_middle(likelihood, reach, 1 / (8 * form.frame_samples), float(np.vdot(gram, covariance).real))
+    return hill_middle(likelihood, reach, 1 / (4 * form.frame_samples), float(np.vdot(gram, covariance).real))
 
 
 def pilot_share(

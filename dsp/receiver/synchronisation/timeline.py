@@ -40,12 +40,13 @@ def find_timelines(
     *,
     always_on: bool = True,
     max_doppler: float | None = None,
+    for_taps: bool = False,
 ) -> list[Timeline]:
     """One timeline, or several if samples were dropped or the transmitter paused.
 
     `max_delay` is in samples, and `max_doppler` in cycles a sample (None: 1 % of the subcarrier spacing). Unless the
     transmitter is `always_on`, a burst needs one identified preamble: a single false alarm in a pause would turn the
-    pause into lost frames.
+    pause into lost frames. A timeline `for_taps` needs no FFT window, since that model has its own.
     """
     bounds = Bounds(max_delay, DEFAULT_DOPPLER / form.spec.subcarriers if max_doppler is None else max_doppler)
     timelines = []
@@ -54,7 +55,7 @@ def find_timelines(
         low = anchors.starts[0] - form.spec.slot_samples / 2 if index else -np.inf
         high = groups[index + 1].starts[0] - form.spec.slot_samples / 2 if index + 1 < len(groups) else np.inf
         slots, found = _from_preambles(samples, form, anchors, (low, high), bounds, always_on)
-        timeline = _refined(samples, form, slots, found, bounds, _cfo_error(anchors))
+        timeline = _refined(samples, form, slots, found, bounds, _cfo_error(anchors), for_taps)
         if len(timeline.starts):
             timelines.append(timeline)
     return timelines
@@ -110,7 +111,7 @@ def _cfo_error(anchors: Anchors) -> float:
 
 
 def _refined(
-    samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds, cfo_error: float
+    samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds, cfo_error: float, for_taps: bool
 ) -> Timeline:
     """The whole frames among the slots."""
     spec = form.spec
@@ -123,7 +124,7 @@ def _refined(
         plain = np.array([not waveform.needs_taps for waveform in form.waveforms])[slots.numbers % len(spec.waveforms)]
         cfo, middle = fit_prefix(samples, spec, slots.starts[sure & plain], slots.stretch, slots.cfo)
         slots = replace(slots, starts=slots.starts + middle, cfo=cfo, window_offset=-spec.prefix / 2)
-        aligned = align(samples, form, _select(slots, sure), bounds)
+        aligned = align(samples, form, _select(slots, sure), bounds, window=not for_taps)
     slots = replace(aligned, starts=slots.starts + (aligned.starts[0] - slots.starts[sure][0]), numbers=slots.numbers)
     # The frame's edges are those of the path that the window is centred on.
     whole = is_whole(spec, slots.starts, len(samples))
