@@ -8,6 +8,7 @@ import argparse
 import itertools
 import logging
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,7 @@ import numpy as np
 from testbed import simulate
 from testbed.cli.output import print_table
 
-LINK: dict[str, Any] = {
-    "frame.waveforms": ["otfs", "ofdm", "zp-otfs", "zak", "otsm", "afdm"],
-    "frame.subcarriers": 128,
-    "frame.symbols": 16,
-    "frame.prefix": 9,
-    "frame.spacing_hz": 15e3,
-    "frame.max_delay_s": 2.6e-6,
-    "frame.max_doppler_hz": 1853,
-    "frame.modulation": "16qam",
-    "frame.code": "133,171",
-    "channel.model": "eva",
-    "channel.doppler_hz": 1853,
-    "channel.snr_db": 14,
-    "impairments.cfo_hz": 80e3,  # 20 ppm of 4 GHz
-    "impairments.clock_ppm": 20,
-    "impairments.dc_dbc": -25,
-}
+_LINK = Path(__file__).parents[1] / "examples" / "high-doppler-link.toml"
 _BER, _FLOOR, _FLOOR_DB = 1e-3, 1e-5, 35
 # Modulation, code rate, the most that estimation may cost, and the SNRs around the crossings.
 _CASES = (("16qam", "1/2", 1.5, [10, 11, 12, 13, 14]), ("64qam", "3/4", 2.0, [19, 20, 21, 22, 23, 24]))
@@ -40,7 +25,7 @@ _CASES = (("16qam", "1/2", 1.5, [10, 11, 12, 13, 14]), ("64qam", "3/4", 2.0, [19
 def crossings(keys: dict[str, Any], workers: int | None) -> dict[str, float]:
     """The SNR at which each waveform's last iteration reaches the BER, or NaN if no two points lie around it."""
     curves: dict[str, dict[float, float]] = {}
-    for row in simulate({}, keys, workers=workers).rows:
+    for row in simulate(_LINK, keys, workers=workers).rows:
         curves.setdefault(row["waveform"], {})[row["snr_db"]] = np.log(max(row["ber"], 0.5 / row["bits"]) / _BER)
 
     def crossing(curve: dict[float, float]) -> float:
@@ -60,14 +45,14 @@ def main() -> int:
     logging.disable(logging.WARNING)
     lines, holds = [], True
     for modulation, rate, most_db, snrs_db in _CASES:
-        keys = LINK | {"frames": options.frames, "frame.modulation": modulation, "frame.code_rate": rate}
+        keys = {"frames": options.frames, "frame.modulation": modulation, "frame.code_rate": rate}
         known, estimated = (
             crossings(keys | {"channel.snr_db": snrs_db, "receiver.csi": csi}, options.workers)
             for csi in ("perfect", "estimated")
         )
         floors = {
             row["waveform"]: row
-            for row in simulate({}, keys | {"channel.snr_db": _FLOOR_DB}, workers=options.workers).rows
+            for row in simulate(_LINK, keys | {"channel.snr_db": _FLOOR_DB}, workers=options.workers).rows
         }
         for name, row in floors.items():
             gap_db, floor = estimated[name] - known[name], f"{row['bit_errors']} of {row['bits']:,}"

@@ -84,7 +84,7 @@ class Blocks:
         return self.analyse(samples.reshape(len(samples), self.count, -1)[..., self.prefix :])
 
     def confine(self, blocks: Complex, gains: Real) -> Complex:
-        """`synthesise` after `analyse`, with gains [frames] between them: the part of the blocks that is in the band."""
+        """`synthesise` after `analyse`, with gains [frames] between them: the blocks' part that is in the band."""
         spectra = scipy.fft.fft(blocks, overwrite_x=True)
         spectra *= gains[:, None, None] * self._in_band
         return scipy.fft.ifft(spectra, overwrite_x=True)

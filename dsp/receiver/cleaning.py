@@ -60,7 +60,9 @@ def with_clean_pilots(
     return replace(seen, cleaned=cleaned, struck=struck)
 
 
-def _first_fit(form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings) -> tuple[Complex, Fit, float]:
+def _first_fit(
+    form: FrameFormat, layout: Layout, seen: Observation, settings: ReceiverSettings
+) -> tuple[Complex, Fit, float]:
     """The cells to read the pilots in, their fit, and the distortion's power. In much noise the data may stay."""
     pilots, prior = tap_model(form, layout, seen, settings.bounds)
     fit, noise = pilots.fit(seen, seen.received, prior.precision, float(pilots.leak.mean()) * seen.signal), _noise(seen)
@@ -130,5 +132,3 @@ def _excess_over_truth(form: FrameFormat, layout: Layout, seen: Observation, set
     cells, _ = _without_data(band, layout, seen, seen.disturbance, settings)
     left = measure(layout, cells - band.apply(pilot_cells(layout).repeat(len(cells), 0)))
     return _excess(layout, seen, left, 1)
-
-

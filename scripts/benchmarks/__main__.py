@@ -11,7 +11,7 @@ from pathlib import Path
 import testbed
 from testbed.cli.output import note, print_table, print_text
 
-from . import pipeline
+from . import pipeline, strong_doppler
 from .commands import run_otfs
 from .decoders import ITPP_MAX_LOG, DisagreementError, compare_decoders
 from .ldpc import SIONNA, compare_ldpc
@@ -37,7 +37,11 @@ def main() -> None:
         with one_core():
             shares = stage_shares(lambda: testbed.decode(store, workers=1))
         print_table(["Stage of decode", "Share"], [(stage, f"{share:.0%}") for stage, share in shares.items()])
+        print_text()
+        print_table(["At 12 % Doppler", "Frames/s", "BER", "To the air"], list(strong_doppler.against_the_air(folder)))
         if options.scale:
+            print_text()
+            print_table(["Frame", "BER", "Time a cell", "Memory a cell"], list(strong_doppler.against_the_size(folder)))
             print_scaling(folder, store)
 
 

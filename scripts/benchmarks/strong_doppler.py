@@ -9,9 +9,9 @@ from typing import Any
 import testbed
 from testbed.campaign.transmission import format_for
 
-from ..doppler_gap import LINK
 from .timing import one_core, timed
 
+_LINK = Path(__file__).parents[2] / "examples" / "high-doppler-link.toml"
 _SIZES = ((128, 16), (256, 32), (512, 64), (512, 128))
 _CELLS = 2**20  # in a store
 
@@ -22,8 +22,9 @@ def _store(path: Path, waveform: str, subcarriers: int, symbols: int) -> tuple[i
     """Its frames, and the time that each takes on the air with its gap. A capture has 2^16 cells, or two frames."""
     cells = subcarriers * symbols
     keys: dict[str, Any] = {"frame.subcarriers": subcarriers, "frame.symbols": symbols, "frame.waveforms": [waveform]}
-    keys = LINK | keys | {"frame.prefix": 9 * subcarriers // 128, "impairments.adc_bits": 12, "frames": _CELLS // cells}
-    campaign = testbed.load_campaign({}, keys | {"frame.burst_frames": max(2**16 // cells, 2)})
+    keys |= {"channel.snr_db": 14}
+    keys |= {"frame.prefix": 9 * subcarriers // 128, "impairments.adc_bits": 12, "frames": _CELLS // cells}
+    campaign = testbed.load_campaign(_LINK, keys | {"frame.burst_frames": max(2**16 // cells, 2)})
     testbed.run(campaign, path, decode=False)
     form = format_for(campaign).of(waveform)
     return campaign.frames, (form.frame_samples + form.spec.gap) / campaign.radio.bandwidth_hz
@@ -42,7 +43,7 @@ def _decoding(store: Path) -> tuple[float, float]:
 
 def against_the_air(folder: Path) -> Iterator[Line]:
     """Waveform, frames a second, BER, and the ratio to the air."""
-    for waveform in LINK["frame.waveforms"]:
+    for waveform in testbed.load_campaign(_LINK).frame.waveforms:
         frames, air_s = _store(folder / waveform, waveform, *_SIZES[0])
         seconds, ber = _decoding(folder / waveform)
         yield waveform, f"{frames / seconds:,.0f}", f"{ber:.1e}", f"{frames * air_s / seconds:.2f}"

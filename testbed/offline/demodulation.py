@@ -79,4 +79,12 @@ class BasebandBlock:
 
     def _timelines(self, settings: ReceiverSettings) -> list[Timeline]:
         delay, doppler, always_on = settings.max_delay, settings.max_doppler, self.plan.always_on
-        return find_timelines(self.cleaned, self.form, self.anchors, delay, always_on=always_on, max_doppler=doppler, for_taps=uses_taps(self.form, settings))
+        return find_timelines(
+            self.cleaned,
+            self.form,
+            self.anchors,
+            delay,
+            always_on=always_on,
+            max_doppler=doppler,
+            for_taps=uses_taps(self.form, settings),
+        )

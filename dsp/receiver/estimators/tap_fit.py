@@ -13,7 +13,6 @@ from dsp.receiver.estimators.scattering import Prior, prior_of
 from dsp.receiver.estimators.tap_pilots import Fit, TapPilots, tap_pilots
 from dsp.receiver.estimators.tap_space import TapSpace, tap_space_of
 from dsp.receiver.grid import Estimate, Grid
-from dsp.receiver.noise import SIGMAS
 from dsp.receiver.observation import Bounds, Observation
 from dsp.receiver.taps import Taps
 

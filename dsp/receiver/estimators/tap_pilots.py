@@ -90,7 +90,9 @@ class TapPilots:
         if not seen.training.shape[1]:
             return 0.0, 0.0
         space, weights = self.model.space, 1 / (seen.disturbance + max(float(self.leak.mean()) * seen.signal, excess))
-        return space.weighted_gram(np.zeros(space.window.shape), weights), space.project_training(seen.training * weights)
+        return space.weighted_gram(np.zeros(space.window.shape), weights), space.project_training(
+            seen.training * weights
+        )
 
     def weighted(self, noise: Real, excess: float) -> tuple[Complex, Real]:
         """The Gram matrix, and the weight of each measurement."""

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import testbed
-from scripts.doppler_gap import LINK
 from scripts.doppler_reference import compare, curves
 from testbed import InputError, simulate
 from testbed.campaign.caveats import keys_named
@@ -15,6 +14,23 @@ from tests.testbed.radios.routes import open_route
 
 EVERY = ["otfs", "ofdm", "zp-otfs", "zak", "otsm", "afdm"]
 PLUGINS = Path(__file__).parents[3] / "examples" / "plugins"
+LINK = {
+    "frame.waveforms": ["otfs", "ofdm", "zp-otfs", "zak", "otsm", "afdm"],
+    "frame.subcarriers": 128,
+    "frame.symbols": 16,
+    "frame.prefix": 9,
+    "frame.spacing_hz": 15e3,
+    "frame.max_delay_s": 2.6e-6,
+    "frame.max_doppler_hz": 1853,
+    "frame.modulation": "16qam",
+    "frame.code": "133,171",
+    "channel.model": "eva",
+    "channel.doppler_hz": 1853,
+    "channel.snr_db": 14,
+    "impairments.cfo_hz": 80e3,  # 20 ppm of 4 GHz
+    "impairments.clock_ppm": 20,
+    "impairments.dc_dbc": -25,
+}
 SMALL = LINK | {"frames": 16, "frame.burst_frames": 8, "frame.subcarriers": 64, "frame.prefix": 6, "frame.symbols": 8}
 
 
