@@ -11,31 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from testbed.errors import InputError
 from testbed.plotting.curves import Curve
 from testbed.plotting.formatting import number, prefixed, unit_of
-from testbed.plotting.names import value_label
+from testbed.plotting.names import key_label, value_label
 
 Limits = tuple[float, float] | None
 
-_TITLES = {
-    "ebn0_db": "Eb/N0",
-    "snr_db": "SNR",
-    "speed_kmh": "Speed",
-    "distance_m": "Distance",
-    "channel.speed_kmh": "Speed",
-    "channel.doppler_hz": "Maximum Doppler shift",
-    "channel.delay_spread_s": "Delay spread",
-    "channel.model": "Channel model",
-    "frame.modulation": "Modulation",
-    "frame.code": "Code",
-    "frame.code_rate": "Code rate",
-    "frame.spacing_hz": "Subcarrier spacing",
-    "frame.backoff_db": "Back-off",
-    "impairments.cfo_hz": "Carrier offset",
-    "impairments.clock_ppm": "Clock offset",
-    "radio.carrier_hz": "Carrier",
-    "radio.tx_gain_db": "Transmit gain",
-    "radio.rx_gain_db": "Receive gain",
-    "receiver.iterations": "Iterations",
-}
 _LEVELS = ("ebn0_db", "snr_db")
 _MOST_NAMES = 16
 _MARGIN = 0.035  # of the numbers' range
@@ -58,7 +37,7 @@ class Axis:
         places = [place for curve in curves for row in curve.rows if (place := curve.place(row)) is not None]
         first = curves[0] if curves else Curve("", [])
         key = f"{first.level}_db" if first.against_ebn0 else str(first.key)
-        title = _TITLES.get(key, key.rpartition("_")[0] if unit_of(key) else key)
+        title = key_label(key)[:1].upper() + key_label(key)[1:]
         if key in _LEVELS and not any(curve.is_as_set(row) for curve in curves for row in curve.rows):
             title = f"Measured {title}"
         textual = not all(isinstance(place, int | float) and place != -math.inf for place in places)

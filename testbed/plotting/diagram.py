@@ -45,6 +45,7 @@ class Diagram:
     remarks: list[Trace]  # of the legend: what the other marks mean, and what is left out
     notes: Notes
     may_deepen: bool  # whether the lower limit is ours to choose
+    moves_bounds: bool  # whether some stand beside their point
 
     def has(self, kind: Kind) -> bool:
         return any(trace.kind == kind for trace in self.traces)
@@ -73,12 +74,15 @@ def diagram_of(
         if limits is not None and not (len(limits) == 2 and lowest <= limits[0] < limits[1] <= 1e15):
             rule = " An error rate's axis is logarithmic, so both must be above 0." * (lowest > 0)
             raise InputError(f"{option} needs two finite numbers, the lower one first.{rule}")
-    axis, notes, looks = Axis.of(shown, xlim), Notes(shown, warnings=warnings), looks_of(shown)
+    axis, notes = Axis.of(shown, xlim), Notes(shown, warnings=warnings)
+    looks = looks_of(shown, lines=not axis.names)
     drawn = [[row for row in curve.rows if row["frames"] and curve.place(row) is not None] for curve in shown]
     most = ylim[1] if ylim else max((row[measure] for rows in drawn for row in rows), default=0) or 1
     divisor, unit = (1.0, "") if logarithmic else prefixed(most, "bit/s")
     labels = [
-        (curve.label if curve.words and curve.is_named_by_user else curve.marked_label) + share + notes.marks(curve)
+        (curve.label if curve.words and curve.is_named_by_user else curve.marked_label)
+        + share_note(share)
+        + notes.marks(curve)
         for curve, share in zip(shown, data_shares(shown), strict=True)
     ]
     entries = [Trace("curve", look, label=label) for look, label in zip(looks, labels, strict=True)]
@@ -87,7 +91,9 @@ def diagram_of(
         aside = (index - (len(shown) - 1) / 2) * min(0.1, 0.7 / len(shown)) if axis.names else 0
         traces += _traces(curve, rows, entry, axis, aside, measure, divisor, bounds)
     wanted = {"intervals": intervals, "warned": warnings}
-    traces = _side_by_side([each for each in traces if each.places and wanted.get(each.kind, True)], axis)
+    traces = [each for each in traces if each.places and wanted.get(each.kind, True)]
+    exact = {x for each in traces if each.kind == "bounds" for x, _ in each.places}
+    traces = _side_by_side(traces, axis)
     if xlim and not any(axis.shows(x) for trace in traces for x, _ in trace.places):
         raise InputError(f"No point lies within --xlim {xlim[0]:g} {xlim[1]:g}. Give it in the key's own unit.")
     traces = [each for each in traces if each.kind in ("curve", "intervals") or _reaches(each, axis, ylim, divisor)]
@@ -109,13 +115,13 @@ def diagram_of(
     missing += [counted(len(curves) - len(shown), "more curve")] * (len(curves) > len(shown))
     remarks += [Trace("curve", Look(dashes=None), label=f"not drawn: {text}") for text in missing]
     y_label = TITLES[measure] + f" ({unit})" * bool(unit)
-    return Diagram(
-        shown, axis, y_label, y_limits, logarithmic, traces, entries, remarks, notes, logarithmic and not ylim
-    )
+    may_deepen = logarithmic and not ylim
+    moved = any(x not in exact for each in traces if each.kind == "bounds" for x, _ in each.places)
+    return Diagram(shown, axis, y_label, y_limits, logarithmic, traces, entries, remarks, notes, may_deepen, moved)
 
 
 def data_shares(curves: Sequence[Curve]) -> list[str]:
-    """What follows each label where the curves' overheads differ, as " (82 % data)"."""
+    """Each curve's share of data, as "82 %", if the curves' overheads differ."""
     shares = [[100 * row["data_share"] for row in curve.rows if row.get("data_share")] for curve in curves]
     ranges = [(round(min(own), 1), round(max(own), 1)) if own else () for own in shares]
     if len(distinct := set(filter(None, ranges))) < 2:
@@ -125,7 +131,12 @@ def data_shares(curves: Sequence[Curve]) -> list[str]:
         "\N{EN DASH}".join(dict.fromkeys(f"{end:.{digits}f}" for end in (min(own), max(own)))) if own else ""
         for own in shares
     ]
-    return [f" ({text} % data)" * bool(text) for text in texts]
+    return [f"{text} %" * bool(text) for text in texts]
+
+
+def share_note(share: str) -> str:
+    """What follows a label."""
+    return f" ({share} data)" * bool(share)
 
 
 def _traces(
@@ -178,7 +189,7 @@ def _side_by_side(traces: Sequence[Trace], axis: Axis) -> list[Trace]:
         step = apart * min(1, 6 / len(group))
         width, middle = step * (len(group) - 1), (group[0][0] + group[-1][0]) / 2
         first = middle - width / 2
-        if axis.shows(middle):
+        if len(group) > 1 and axis.shows(middle):
             first = max(min(first, axis.limits[1] - apart / 2 - width), axis.limits[0] + apart / 2)
         for count, (_, y, index) in enumerate(sorted(group, key=lambda each: each[2])):
             moved[index].append((first + count * step, y))

@@ -88,7 +88,7 @@ def draw(axes: Axes, diagram: Diagram, scale: float) -> list[Line2D]:
     lines: list[Line2D] = []
     for trace in diagram.traces:
         x, y = np.transpose(trace.places)
-        look = _properties(trace, scale)
+        look = line_properties(trace, scale)
         inside = all(
             diagram.axis.shows(at) and diagram.y_limits[0] <= up <= diagram.y_limits[1]
             for at, up in trace.places
@@ -110,7 +110,9 @@ def draw(axes: Axes, diagram: Diagram, scale: float) -> list[Line2D]:
 def handles(entries: Sequence[Trace], scale: float) -> tuple[list[Line2D], list[str]]:
     """For a legend, with labels that `set_labels` fills in."""
     raised: dict[str, Any] = {"marker": Path(np.add(_ARROW.vertices, (0, 0.5)), _ARROW.codes), "markersize": 7 * scale}
-    lines = [Line2D([], [], **_properties(each, scale) | (raised if each.kind == "bounds" else {})) for each in entries]
+    lines = [
+        Line2D([], [], **line_properties(each, scale) | (raised if each.kind == "bounds" else {})) for each in entries
+    ]
     return lines, [" "] * len(entries)
 
 
@@ -127,7 +129,7 @@ def _set_text(text: Text, content: str) -> None:
         text.set(text=mathtext(content) or content, parse_math=bool(mathtext(content)))
 
 
-def _properties(trace: Trace, scale: float) -> dict[str, Any]:
+def line_properties(trace: Trace, scale: float) -> dict[str, Any]:
     look = trace.look
     plain: dict[str, Any] = {"color": look.colour, "linestyle": "", "marker": "", "markeredgewidth": 0.75 * scale}
     face = "none" if look.hollow else look.colour

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 _UNITS = {"hz": "Hz", "s": "s", "db": "dB", "dbc": "dBc", "dbfs": "dBFS", "ppm": "ppm", "deg": "°", "kmh": "km/h"}
@@ -44,16 +44,14 @@ def quantity(value: float, unit: str, digits: int = 7) -> str:
 
 def setting(key: str, value: Any) -> str:
     """A key's value with its unit."""
-    if key == "frame.code" and value == "ldpc":
-        return "5G NR LDPC"
-    return quantity(value, unit_of(key)) if isinstance(value, float) else spelt(value, 40)
+    is_measure = isinstance(value, float) or (isinstance(value, int) and unit_of(key))
+    return quantity(value, unit_of(key)) if is_measure else spelt(value, 40)
 
 
-def settings(values: Mapping[str, Any]) -> str:
-    """Swept keys in a label: "speed 200 km/h, csi pilots"."""
-    names = {key: key.rpartition(".")[2] for key in values}
-    names = {key: name.rpartition("_")[0] if unit_of(key) else name for key, name in names.items()}
-    return ", ".join(f"{names[key].replace('ebn0', 'Eb/N0')} {setting(key, value)}" for key, value in values.items())
+def joined(words: Iterable[str], last: str = "and") -> str:
+    """Each word once, as in "a, b and c"."""
+    *first, final = dict.fromkeys(words)
+    return f"{', '.join(first)} {last} {final}" if first else final
 
 
 def rate(value: float) -> str:

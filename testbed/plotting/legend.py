@@ -12,7 +12,7 @@ from matplotlib.textpath import text_to_path
 
 from testbed.errors import InputError
 from testbed.plotting.canvas import Style
-from testbed.plotting.diagram import Diagram, Trace, data_shares
+from testbed.plotting.diagram import Diagram, Trace, data_shares, share_note
 from testbed.plotting.looks import Look
 
 KINDS = ("auto", "full", "key", "none")
@@ -92,7 +92,7 @@ def _key(diagram: Diagram) -> list[list[Trace]] | None:
             w.source,
             "noise added" * c.noise_added,
             "simulated" * c.simulated,
-            share,
+            share_note(share),
             marks,
         )
         for c, share, marks in zip(

@@ -31,15 +31,18 @@ class Look:
         return 0.55 if self.thin else DASH_PT
 
 
-def looks_of(curves: Sequence[Curve]) -> list[Look]:
-    """No two have the same marker, dashes and filling. A simulation is hollow, and else like its measured curve."""
+def looks_of(curves: Sequence[Curve], *, lines: bool = True) -> list[Look]:
+    """No two have the same marker, dashes and filling. A simulation is hollow, and else like its measured curve.
+
+    Without `lines` there are no dashes to see, so the curves of one colour differ in their markers.
+    """
     hollow = [curve.simulated or bool(curve.models) or curve.origin.kind == "simulation" for curve in curves]
     factors = _factors(curves, hollow)
     first = next((each for each in factors if len(set(each)) > 1), factors[0])
     splitting = [each for each in (*factors, list(map(int, hollow))) if _count(first, each) > _count(first)]
     second, *rest = splitting or [_ranks(first)]
     families = list(zip(*factors, strict=True))
-    if len(set(families)) <= _FEW:
+    if len(set(families)) <= _FEW or not lines:
         markers = _beyond(first, families)
     else:
         markers = _beyond(first, list(zip(first, *(each for each in rest if each in factors), strict=True)))
@@ -47,12 +50,14 @@ def looks_of(curves: Sequence[Curve]) -> list[Look]:
     for colour, marker, dashes, is_hollow in zip(first, markers, _ranks(second, sorted), hollow, strict=True):
         steps = itertools.product(range(len(DASHES)), range(len(MARKERS)))
         tried = [((marker + m) % len(MARKERS), (dashes + d) % len(DASHES), is_hollow) for d, m in steps]
+        if not lines:  # The colour takes the place of the dashes.
+            tried = [(own, colour % len(COLOURS), is_hollow) for own, _, _ in tried]
         taken.add(free := next((each for each in tried if each not in taken), tried[0]))
         looks.append(
             Look(
                 COLOURS[colour % len(COLOURS)],
                 MARKERS[free[0]],
-                DASHES[free[1]],
+                DASHES[free[1]] if lines else None,
                 is_hollow,
                 is_hollow and not all(hollow),
             )
@@ -60,14 +65,18 @@ def looks_of(curves: Sequence[Curve]) -> list[Look]:
     return looks
 
 
+def waveform_numbers(labels: Sequence[str]) -> list[int]:
+    """Of each waveform's colour and marker. A plug-in takes the number of a built-in one that is not there."""
+    others = iter(dict.fromkeys(label for label in labels if label not in _WAVEFORMS))
+    order = [*(name if name in labels else next(others, name) for name in _WAVEFORMS), *others]
+    return list(map(order.index, labels))
+
+
 def _factors(curves: Sequence[Curve], hollow: Sequence[bool]) -> list[list[int]]:
     """Each curve's number by waveform, by receiver, by the other swept keys, and among the sources of its kind."""
     words = [curve.words for curve in curves if curve.words]
     if len(words) < len(curves):
         return [_ranks([curve.label for curve in curves])]
-    used = {each.waveform for each in words}
-    others = iter(dict.fromkeys(each.waveform for each in words if each.waveform not in _WAVEFORMS))
-    waveforms = [*(name if name in used else next(others, name) for name in _WAVEFORMS), *others]
     detectors = list(dict.fromkeys([*DETECTOR_NAMES.values(), *(each.detector for each in words)]))
     receivers = [
         (detectors.index(w.detector), -c.rows[0]["iteration"] * bool(w.iterations))
@@ -77,7 +86,7 @@ def _factors(curves: Sequence[Curve], hollow: Sequence[bool]) -> list[list[int]]
         list(dict.fromkeys(w.source for w, h in zip(words, hollow, strict=True) if h == kind)) for kind in (0, 1)
     ]
     return [
-        [waveforms.index(each.waveform) for each in words],
+        waveform_numbers([each.waveform for each in words]),
         _ranks(receivers, sorted),
         _ranks([each.variant for each in words]),
         [sources[kind].index(each.source) for each, kind in zip(words, hollow, strict=True)],

@@ -10,6 +10,7 @@ import numpy as np
 from dsp.catalogue import OFDM_DETECTORS
 from testbed.campaign.caveats import keys_named
 from testbed.plotting.curves import Curve, curves_of
+from testbed.plotting.diagram import data_shares
 from testbed.plotting.formatting import rate
 from testbed.plotting.names import detector_label, waveform_label
 from testbed.results.intervals import Counts, Gain, crossing, gain_at
@@ -32,7 +33,7 @@ class Comparison:
     @property
     def baseline_name(self) -> str:
         detector = self.baseline.rows[0]["detector"]
-        return f"{detector if detector in OFDM_DETECTORS else detector_label(detector)} OFDM"
+        return f"{detector} OFDM" if detector in OFDM_DETECTORS else f"OFDM with {detector_label(detector)}"
 
     @property
     def warnings(self) -> list[str]:
@@ -42,6 +43,11 @@ class Comparison:
         """What must be said wherever the gain is, or nothing."""
         keys = " and ".join(keys_named(self.warnings)) or "its rows"
         return f"Caution: see the warning about {keys}." if self.warnings else ""
+
+    def overheads(self) -> str:
+        """Eb/N0 counts only the data's energy, so a gain hides what a waveform spends on pilots and guards."""
+        own, other = data_shares([self.curve, self.baseline])
+        return f"Data fills {own} of its frame, and {other} of OFDM's." if own and other else ""
 
     def needs_db(self, curve: Curve) -> float | None:
         """The Eb/N0 or SNR at which one of the two curves reaches the target."""
@@ -86,20 +92,21 @@ class Comparison:
         verb = "gains" if self.gain.value_db >= 0 else "loses"
         size = f"{abs(self.gain.value_db):.1f} dB {'over' if verb == 'gains' else 'to'} {self.baseline_name}"
         of_gain = "" if verb == "gains" else " of the gain"
-        return (
-            f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()}). {self.caution()}".strip()
-        )
+        gain = f"{label} {verb} {size} at {target} (95 % interval{of_gain}: {self.interval()})."
+        return " ".join(filter(None, (gain, self.overheads(), self.caution())))
 
 
 def gain_sentences(results: Results) -> list[str]:
     """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
-    # Gains over the built-in baselines come first.
-    found = sorted(
-        pairs(curves_of(results.rows, origin=results._origin)),
-        key=lambda pair: pair[1].rows[0]["detector"] not in OFDM_DETECTORS,
-    )
+    found = sorted(pairs(curves_of(results.rows, origin=results._origin)), key=lambda pair: precedence(*pair))
     sentences = [compare(results, *pair).sentence() for pair in found[:_MOST_SENTENCES]]
     return sentences + [f"{len(found) - _MOST_SENTENCES} more gains are not shown."] * (len(found) > _MOST_SENTENCES)
+
+
+def precedence(curve: Curve, baseline: Curve) -> tuple[bool, bool]:
+    """Where only a few gains are shown: first those over one-tap OFDM, then over OFDM with the same detector."""
+    detector = baseline.rows[0]["detector"]
+    return detector not in OFDM_DETECTORS, detector not in (*OFDM_DETECTORS, curve.rows[0]["detector"])
 
 
 def pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:

@@ -64,9 +64,9 @@ def route_chart(stretches: Columns, fixes: Columns, origin: tuple[float, float])
         panel.set(title=waveform_label(waveform), ylabel=f"North ({unit})", xlim=limits[0], ylim=limits[1])
         any_lost |= bool(np.any(2 * lost >= frames))
     axes[-1].set_xlabel(f"East ({unit})")
-    entries: list[tuple[Artist, str]] = [(Line2D([], [], **_ROAD), "track")]
-    entries += [(Line2D([], [], **_LOST), "half or more lost")] * any_lost
-    entries += [(Line2D([], [], **_ORIGIN), "distance 0")] * all(low < 0 < high for low, high in limits)
+    entries: list[tuple[Artist, str]] = [(Line2D([], [], **_ROAD), "GPS track")]
+    entries += [(Line2D([], [], **_LOST), "half or more of the frames lost")] * any_lost
+    entries += [(Line2D([], [], **_ORIGIN), "origin")] * all(low < 0 < high for low, high in limits)
     add_legend(figure, entries)
     top, bottom = axes[0].get_position(), axes[-1].get_position()
     bar = figure.add_axes((top.x1 + 0.02, bottom.y0, 0.025, top.y1 - bottom.y0))

@@ -7,11 +7,13 @@ from dataclasses import replace
 from matplotlib.artist import Artist
 from matplotlib.ticker import MaxNLocator
 
-from testbed.plotting.canvas import add_legend, add_notes, draw_intervals, line_style, panels, paper_style
+from testbed.plotting.canvas import add_legend, add_notes, draw_intervals, panels, paper_style
 from testbed.plotting.curves import Curve
-from testbed.plotting.diagram import MOST_CURVES
-from testbed.plotting.error_rates import curve_figure
-from testbed.plotting.formatting import rate, settings
+from testbed.plotting.diagram import MOST_CURVES, Trace
+from testbed.plotting.error_rates import curve_figure, line_properties
+from testbed.plotting.formatting import rate
+from testbed.plotting.looks import looks_of
+from testbed.plotting.names import settings_label
 from testbed.plotting.notes import Notes
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.gains import Comparison, compare
@@ -48,6 +50,7 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
     entries: list[tuple[Artist, str]] = []
     rows, last = [], 1
     notes = Notes([curve for each in gains for curve in (each.curve, each.baseline)])
+    looks = looks_of([each.curve for each in gains])
     for index, final in enumerate(gains):
         uncounted = _uncounted(final.curve)
         curves = [replace(uncounted, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
@@ -57,7 +60,7 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
         x = [count + (index - (len(gains) - 1) / 2) * 0.05 for count in range(1, len(steps) + 1)]
         found = [(g.value_db, g.low_db, g.high_db) if (g := step.gain) else (math.nan,) * 3 for step in steps]
         values, lows, highs = zip(*found, strict=True)
-        (line,) = axes.plot(x, values, **line_style(index))
+        (line,) = axes.plot(x, values, **line_properties(Trace("curve", looks[index]), 1))
         draw_intervals(axes, x, lows, highs, line.get_color())
         label = f"{uncounted.marked_label} over {final.baseline_name}, BER {rate(final.target_ber)}"
         entries.append((line, label + notes.marks(final.curve, final.baseline)))
@@ -94,7 +97,6 @@ def _ber_chart(source: Source) -> Chart | None:
         for curve in drawn
         for row in curve.rows
     ]
-    caption = (
-        f"The bit error rate after each iteration{' at ' if values else ''}{settings(values)}, with 95 % intervals."
-    )
+    place = f" at {settings_label(values)}" * bool(values)
+    caption = f"The bit error rate after each iteration{place}, with 95 % intervals."
     return Chart("iterations", "Errors by iteration", caption, curve_figure(drawn), rows)

@@ -7,7 +7,7 @@ from dsp.catalogue import DETECTORS
 from testbed.offline.delay_doppler import RANGE_DB, delay_doppler, without_holes
 from testbed.plotting.canvas import COLOURS, panels, paper_style
 from testbed.plotting.formatting import counted, quantity
-from testbed.plotting.names import waveform_label
+from testbed.plotting.names import detector_label, waveform_label
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart
 from testbed.reporting.inputs.example import Example
@@ -25,7 +25,7 @@ def constellation_chart(example: Example) -> Chart:
     caption = "after the last iteration."
     if detector in DETECTORS and DETECTORS[detector].iterative and table.iterations > 1:
         stages = {"Before cancellation": frames.first_symbols, "After cancellation": frames.last_symbols}
-        caption = f'in the first and the last of {table.iterations} iterations of "{detector}".'
+        caption = f"in the first and the last of {table.iterations} iterations of {detector_label(detector)}."
     size = frames.first_symbols.size
     chosen = np.sort(np.random.default_rng(0).choice(size, min(size, _MOST_SYMBOLS), replace=False))
     symbols = {title: np.nan_to_num(each.ravel()[chosen]) for title, each in stages.items()}
@@ -44,7 +44,7 @@ def constellation_chart(example: Example) -> Chart:
         for value in own.tolist()
     )
     shown = counted(len(frames.starts), f"{waveform_label(frames.waveform)} frame")
-    caption = f"{len(chosen):,} data symbols from {shown} of {example.place}, {caption} Crosses mark the alphabet."
+    caption = f"{len(chosen):,} data symbols from {shown} of {example.place}, {caption} Crosses mark the constellation."
     return Chart("constellation", "Constellation", caption, figure, rows)
 
 

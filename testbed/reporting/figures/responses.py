@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.plotting.canvas import add_legend, line_style, panels, paper_style
-from testbed.plotting.formatting import prefixed, settings
+from testbed.plotting.formatting import prefixed
+from testbed.plotting.names import settings_label
 from testbed.reporting.figures.chart import Chart
 from testbed.results.rows import Row
 
@@ -35,7 +36,9 @@ def response_charts(points: Sequence[Row]) -> list[Chart]:
         ]
         top = max(max(point[y]) for point in shown)
         axes.set(xlabel=f"{axis} ({unit})", ylabel="Gain (dB)", ylim=(top - _RANGE_DB, top + 5))
-        add_legend(figure, [(line, settings(p["point"])) for line, p in zip(lines, shown, strict=True) if p["point"]])
+        add_legend(
+            figure, [(line, settings_label(p["point"])) for line, p in zip(lines, shown, strict=True) if p["point"]]
+        )
         rows = [{"point": p["point"], x: at, y: gain} for p in points for at, gain in zip(p[x], p[y], strict=True)]
         charts.append(Chart(name, title, _CAPTION, figure, rows))
     return charts

@@ -11,6 +11,7 @@ from dsp.arrays import Real
 from dsp.frame import Burst
 from testbed.plotting.canvas import COLOURS, add_legend, decades, line_style, panels, paper_style
 from testbed.plotting.formatting import counted, quantity
+from testbed.plotting.looks import waveform_numbers
 from testbed.plotting.names import waveform_label
 from testbed.reporting.figures.chart import Chart
 from testbed.reporting.figures.maps import Map, decibels, map_chart, scaled
@@ -104,11 +105,13 @@ def peak_chart(burst: Burst) -> Chart:
     figure, (axes,) = panels()
     entries: list[tuple[Artist, str]] = []
     rows = []
-    for turn, waveform in enumerate(burst.format.spec.waveforms):
+    waveforms = burst.format.spec.waveforms
+    numbers = waveform_numbers(list(map(waveform_label, waveforms)))
+    for turn, waveform in enumerate(waveforms):
         ratios = np.sort(peak_ratios_db(burst, turn))
         levels = np.arange(np.floor(10 * np.quantile(ratios, 0.05)) - 5, 10 * ratios[-1]) / 10
         shares = 1 - np.searchsorted(ratios, levels) / len(ratios)
-        (line,) = axes.plot(levels, shares, markevery=(3 * turn, 8), **line_style(turn))
+        (line,) = axes.plot(levels, shares, markevery=(3 * turn, 8), **line_style(numbers[turn]))
         entries.append((line, f"{waveform_label(waveform)}, at most {ratios[-1]:.1f} dB"))
         rows += [
             {"waveform": waveform, "ratio_db": level, "share_above": share}
@@ -118,7 +121,7 @@ def peak_chart(burst: Burst) -> Chart:
     axes.set(xlabel="Peak-to-average power ratio (dB)", ylabel="Share of symbols above it")
     add_legend(figure, entries)
     caption = (
-        f"The peaks of {len(ratios):,} OFDM symbols of each waveform over its mean power, oversampled "
+        f"The peaks of {len(ratios):,} symbols of each waveform over its mean power, oversampled "
         f"{_OVERSAMPLING} times. This is the burst as made, without its preambles, before any fading or radio."
     )
     return Chart("papr", "Peak-to-average ratio", caption, figure, rows)

@@ -21,7 +21,7 @@ from testbed.measure import session
 from testbed.offline.inspection import Inspected, inspect_block
 from testbed.offline.job import Job, is_counted
 from testbed.plotting.curves import BIN_KEYS
-from testbed.plotting.formatting import settings
+from testbed.plotting.names import settings_label
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import whole_captures
 from testbed.results.rows import spelling
@@ -43,7 +43,7 @@ class Example:
         """The capture, for a caption."""
         clean = self.point.campaign.channel.ebn0_by == "noise"
         values = {key: value for key, value in self.point.values.items() if not (clean and key in LEVEL_KEYS)}
-        facts = ", ".join(filter(None, (settings(values), "before noise is added" * clean)))
+        facts = ", ".join(filter(None, (settings_label(values), "before noise is added" * clean)))
         return f"capture {self.capture.index}" + f" ({facts})" * bool(facts)
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from captures import CapturesError, DamageError, Decoding, Store, list_decodings, read_decoding
-from testbed.campaign import Campaign, load_campaign
+from testbed.campaign import Campaign, load_campaign, points
+from testbed.campaign.keys import with_values
+from testbed.campaign.plan import receivers
 from testbed.errors import InputError, OtfsError
 from testbed.plotting.curves import Curve, Origin, curves_of
 from testbed.plotting.formatting import counted, printable
@@ -78,7 +80,12 @@ class Source:
     def campaign(self) -> Campaign | None:
         """As decoded, or else as captured."""
         stored = (self.settings if self.decoding else self.given.metadata).get("campaign")
-        return None if stored is None else load_campaign(stored)
+        if stored is None:
+            return None
+        campaign = load_campaign(stored)
+        if self.decoding and "ici" not in stored.get("receiver", {}) and _would_model_ici(campaign):
+            return with_values(campaign, {"receiver.ici": "ignore"})  # The release that decoded it had no other model.
+        return campaign
 
     @functools.cached_property
     def captured(self) -> Campaign | None:
@@ -169,6 +176,10 @@ def warn_of_gaps(source: Source, *, rows: bool = True) -> None:
     outcomes = [event.get("outcome") for event in source.events if event.get("event") in ("start", "end")]
     if source.is_measured and outcomes and outcomes[-1] != "finished":
         source.warn(f"{location}: the campaign has not finished. `otfs run --resume` goes on with it.")
+
+
+def _would_model_ici(campaign: Campaign) -> bool:
+    return any(receivers(point.campaign, plugins=False)[0].ici == "model" for point in points(campaign))
 
 
 def _identity(store: Store) -> str:

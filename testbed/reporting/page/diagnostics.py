@@ -24,7 +24,7 @@ from testbed.reporting.page.capture_tables import history_tables
 
 def diagnostics_section(source: Source, gains: Sequence[Comparison], *, samples: bool) -> Section:
     """Without `samples`, what only depends on the store is left to another source that shares it."""
-    section = Section(source.tagged("Why" if source.curves else "The samples"))
+    section = Section(source.tagged("Diagnostics" if source.curves else "The samples"))
     point, example = best_point(source), None
     section.charts += filter(None, [iteration_chart(source, gains)])
     if point and source.is_simulation:

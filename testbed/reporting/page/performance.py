@@ -9,9 +9,10 @@ from testbed.plotting.caption import caption_of, overheads
 from testbed.plotting.curves import Curve
 from testbed.plotting.diagram import MOST_CURVES, TITLES, Measure, diagram_of
 from testbed.plotting.error_rates import diagram_figure
-from testbed.plotting.formatting import counted, number, quantity, rate, settings
+from testbed.plotting.formatting import counted, number, quantity, rate
+from testbed.plotting.names import settings_label
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.gains import Comparison, compare, pairs
+from testbed.reporting.gains import Comparison, compare, pairs, precedence
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
@@ -37,7 +38,8 @@ def gains_of(source: Source, target_ber: float | None) -> list[Comparison]:
 
 
 def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], simulated: Sequence[Curve]) -> Section:
-    section = Section("Error rates", [gain.sentence() for gain in gains[:_MOST_FINDINGS]])
+    foremost = sorted(gains, key=lambda gain: precedence(gain.curve, gain.baseline))[:_MOST_FINDINGS]
+    section = Section("Error rates", [gain.sentence() for gain in foremost])
     measured = [curve for source in sources for curve in source.curves]
     curves = [each for curve in measured for each in (curve, *(s for s in simulated if s.label == curve.label))]
     if not gains:
@@ -140,7 +142,7 @@ def _rows_table(sources: Sequence[Source], curves: Sequence[Curve]) -> Table:
     lines = [
         (
             curve.marked_label,
-            settings({k: curve.nicknames.get(repr(v), v) for k, v in row["point"].items() if k == curve.key}),
+            settings_label({k: curve.nicknames.get(repr(v), v) for k, v in row["point"].items() if k == curve.key}),
             number(row["ebn0_measured_db"], ".2f"),
             *(f"{row[name]:,}" for name in ("frames", "frames_lost", "frame_errors", "bit_errors")),
             number(row["ber"], ".2e") if row["ber"] != 0 else "0",

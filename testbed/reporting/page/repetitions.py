@@ -5,7 +5,8 @@ import json
 from collections.abc import Iterator
 
 from captures import Decoding
-from testbed.plotting.formatting import counted, number, settings
+from testbed.plotting.formatting import counted, number
+from testbed.plotting.names import settings_label
 from testbed.reporting.figures.responses import MOST_POINTS, response_charts
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
@@ -26,7 +27,7 @@ def repetition_section(title: str, decoding: Decoding) -> Section:
             f"The first {MOST_POINTS} of {len(heard):,} points are drawn. The CSV files have them all."
         )
     lines = [
-        (settings(point["point"]), f"{point['repetitions']:,}", f"{point['missed']:,}", *_measures(point))
+        (settings_label(point["point"]), f"{point['repetitions']:,}", f"{point['missed']:,}", *_measures(point))
         for point in points[:MOST_ROWS]
     ]
     scalars = [{name: value for name, value in point.items() if not isinstance(value, list)} for point in points]

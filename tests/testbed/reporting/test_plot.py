@@ -123,7 +123,7 @@ def test_overheads_show_only_where_they_differ(tmp_path):
         return testbed.plot(Results(line(5, data_share=share) + ofdm(8, data_share=0.8)), tmp_path / "a.tex")
 
     assert made(0.94).curves == ["OTFS, EP (94 % data)", "OFDM, one-tap (80 % data)"]
-    assert "94 % for OTFS, 80 % for OFDM" in made(0.94).caption
+    assert "94 % for OTFS; 80 % for OFDM" in made(0.94).caption
     assert made(0.803).curves[0] == "OTFS, EP (80.3 % data)"
     assert made(0.8).curves == ["OTFS, EP", "OFDM, one-tap"] and "Overheads" not in made(0.8).caption
 
