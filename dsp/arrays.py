@@ -20,6 +20,11 @@ def power(values: Complex) -> Real:
     return magnitudes
 
 
+def scaled(values: Complex, factors: Real) -> Complex:
+    """values * factors. Left to itself, NumPy makes a real factor complex anew for each value, at thrice the cost."""
+    return values * factors.astype(np.result_type(values, factors))
+
+
 def phasor(cycles: Real) -> Complex:
     """exp(j 2 pi cycles) as complex64. Whole cycles are removed first, so large arguments keep their precision."""
     angle = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)

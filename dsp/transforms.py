@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
+from dsp import fft
 from dsp.arrays import Complex, Real
 
 
@@ -19,8 +20,15 @@ def dsft(symbols: Complex) -> Complex:
     return scipy.fft.ifft(scipy.fft.fft(symbols, axis=-1, norm="ortho"), axis=-2, norm="ortho", overwrite_x=True)
 
 
+def quick_dsft(symbols: Complex) -> Complex:
+    """`dsft` with other rounding. So it is not for a burst, which a campaign sends the same in every release."""
+    return fft.fft2(symbols, 1) if fft.suits(symbols) else dsft(symbols)
+
+
 def idsft(cells: Complex) -> Complex:
     """The inverse of `dsft`."""
+    if fft.suits(cells):
+        return fft.fft2(cells, -1)
     return scipy.fft.fft(scipy.fft.ifft(cells, axis=-1, norm="ortho"), axis=-2, norm="ortho", overwrite_x=True)
 
 

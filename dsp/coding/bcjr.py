@@ -6,14 +6,16 @@ clipping turns a soft decoder into a hard one just when a confident input is wro
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Bits, Integers, Real
-from dsp.coding.lanes import TILE, aligned, lanes_to_rows, pack_rest, rows_to_lanes, unpack_rest
+from dsp.coding.lanes import TILE, aligned, lanes_to_rows, rows_to_lanes
 from dsp.coding.trellis import run_backward, run_forward
 from dsp.jit import kernel
 from dsp.llr import IMPOSSIBLE
+from dsp.vectors import register_floats
 
 # Steps whose forward metrics are held at once. A longer word is run forward twice, with the same result.
 _SEGMENT = 4096
@@ -21,85 +23,75 @@ _SEGMENT = 4096
 _METRICS = 128
 
 
-def decode_trellis(generators: tuple[int, int], steps: int, places: Integers, llrs: Real) -> tuple[Bits, Real]:
-    """The information bits and the posteriors of terminated words. `steps` and `places` are their `word_layout`."""
-    memory = max(generators).bit_length() - 1
-    lanes = max(1, min(TILE, _METRICS >> memory))
-    if len(llrs) <= max(1, lanes // 4):
-        lanes = max(1, lanes // 4)
-    run = _decoder(*generators, lanes)
-    bits, posterior = np.empty((len(llrs), steps - memory), np.uint8), np.empty_like(llrs)
-    if len(places) == 2 * steps:
-        run(llrs, steps, posterior, bits)
-    else:
-        whole = np.zeros((len(llrs), 2 * steps), np.float32)
-        _depuncture(llrs, places, whole)
-        run(whole, steps, whole, bits)
-        _puncture(whole, places, posterior)
-    posterior[:, len(places) :] = -IMPOSSIBLE
-    return bits, posterior
+def decode_trellis(
+    generators: tuple[int, int], steps: int, places: Integers, llrs: Real, soft: bool
+) -> tuple[Bits, Real]:
+    """The information bits and, if `soft`, the posteriors of terminated words with this `word_layout`."""
+    (frames, width), memory, spare = llrs.shape, max(generators).bit_length() - 1, 2 * steps
+    lanes = max(1, min(register_floats(), _METRICS >> memory))
+    if width < TILE:
+        llrs = np.pad(llrs, ((0, 0), (0, TILE - width)))
+        places = np.pad(places, (0, TILE - width), constant_values=spare)
+    run, is_punctured = _kernels(*generators, lanes), np.count_nonzero(places < spare) < spare
+    bits, posterior = np.empty((frames, steps - memory), np.uint8), np.empty((frames, len(places) * soft), np.float32)
+    in_order, starts = np.arange(max(steps, TILE)), range(0, steps, _SEGMENT)
+    packed, info, info_rows = aligned(spare + 1, lanes), aligned(len(in_order), lanes), aligned(lanes, len(in_order))
+    alphas, beta = aligned(min(steps, _SEGMENT) + 1, lanes << memory), aligned(1, lanes << memory)
+    checkpoints = np.full((len(starts), lanes << memory), IMPOSSIBLE)
+    checkpoints[0, :lanes] = 0
+    for first in range(0, frames, lanes):
+        group, count = slice(first, first + lanes), min(lanes, frames - first)
+        if is_punctured:
+            packed.fill(0)
+        run.pack(llrs[group], places, packed)
+        for segment, start in enumerate(starts[:-1]):
+            alphas[0] = checkpoints[segment]
+            run.forward(_SEGMENT, packed[2 * start :], alphas)
+            checkpoints[segment + 1] = alphas[-1]
+        beta[0] = checkpoints[0]
+        for start in reversed(starts):
+            alphas[0], length = checkpoints[start // _SEGMENT], min(_SEGMENT, steps - start)
+            run.forward(length, packed[2 * start :], alphas)
+            run.backward(length, int(soft), packed[2 * start :], alphas, beta, info[start:])
+        run.unpack(info_rows[:count], in_order, info)
+        np.less(info_rows[:count, : steps - memory], 0, out=bits[group].view(bool))
+        if soft:
+            packed[spare] = -IMPOSSIBLE
+            run.unpack(posterior[group], places, packed)
+    return bits, posterior[:, :width]
+
+
+class _Kernels(NamedTuple):
+    pack: Callable[..., None]
+    forward: Callable[..., None]
+    backward: Callable[..., None]
+    unpack: Callable[..., None]
 
 
 @cache
-def _decoder(first: int, second: int, lanes: int) -> Callable[[Real, int, Real, Bits], None]:
-    """The kernel for unpunctured words of this code. Its `posterior` may be its `llrs`."""
-    metrics = lanes << (max(first, second).bit_length() - 1)
+def _kernels(first: int, second: int, lanes: int) -> _Kernels:
+    def forward(steps: int, llrs: Real, alphas: Real) -> None:
+        run_forward(first, second, lanes, steps, llrs, alphas)
 
-    def run(llrs: Real, steps: int, posterior: Real, bits: Bits) -> None:
-        segments, span, width = -(-steps // _SEGMENT), min(_SEGMENT, steps + TILE), llrs.shape[1]
-        packed, info, info_rows = aligned(2 * span, lanes), aligned(span, lanes), aligned(lanes, span)
-        alphas, checkpoints, beta = aligned(span + 1, metrics), aligned(segments, metrics), aligned(1, metrics)
-        for n in range(metrics):
-            checkpoints[0, n] = 0 if n < lanes else IMPOSSIBLE
-        for frame in range(0, len(llrs), lanes):
-            count = min(lanes, len(llrs) - frame)
-            _copy(checkpoints[0], beta[0])
-            for visit in range(2 * segments - 1):  # Out to the last segment, then back.
-                segment = min(visit, 2 * segments - 2 - visit)
-                start = segment * _SEGMENT
-                length = min(_SEGMENT, steps - start)
-                window = slice(frame, frame + count), slice(2 * start, 2 * (start + length))
-                rows_to_lanes(lanes, 2 * length // TILE, llrs[window], width, count, packed)
-                pack_rest(llrs[window], packed)
-                _copy(checkpoints[segment], alphas[0])
-                run_forward(first, second, lanes, length, packed, alphas)
-                if visit < segments - 1:
-                    _copy(alphas[length], checkpoints[segment + 1])
-                    continue
-                run_backward(first, second, lanes, length, packed, alphas, beta, info)
-                lanes_to_rows(lanes, 2 * length // TILE, posterior[window], width, count, packed)
-                unpack_rest(posterior[window], packed)
-                lanes_to_rows(lanes, -(-length // TILE), info_rows, span, count, info)
-                for lane in range(count):
-                    _decide(info_rows[lane], bits[frame + lane, start : start + length])
+    def backward(steps: int, soft: int, llrs: Real, alphas: Real, beta: Real, info: Real) -> None:
+        run_backward(first, second, lanes, steps, soft, llrs, alphas, beta, info)
 
-    # Numba names cache files and machine code after this, and two decoders must share neither.
-    run.__qualname__ = f"run_{first:o}_{second:o}_{lanes}"
-    return kernel(run)
+    (pack, unpack), name = _movers(lanes), f"{first:o}_{second:o}_{lanes}"
+    return _Kernels(pack, _variant(forward, name), _variant(backward, name), unpack)
 
 
-@kernel
-def _depuncture(sent: Real, places: Integers, whole: Real) -> None:
-    for frame in range(len(sent)):
-        for n in range(len(places)):
-            whole[frame, places[n]] = sent[frame, n]
+@cache
+def _movers(lanes: int) -> tuple[Callable[..., None], Callable[..., None]]:
+    def pack(rows: Real, places: Integers, packed: Real) -> None:
+        rows_to_lanes(lanes, len(rows), len(places), rows, places, packed)
+
+    def unpack(rows: Real, places: Integers, packed: Real) -> None:
+        lanes_to_rows(lanes, len(rows), len(places), rows, places, packed)
+
+    return _variant(pack, str(lanes)), _variant(unpack, str(lanes))
 
 
-@kernel
-def _puncture(whole: Real, places: Integers, sent: Real) -> None:
-    for frame in range(len(sent)):
-        for n in range(len(places)):
-            sent[frame, n] = whole[frame, places[n]]
-
-
-@kernel
-def _copy(source: Real, target: Real) -> None:
-    """`target[:] = source`, which Numba takes seconds to compile."""
-    for n in range(len(target)):
-        target[n] = source[n]
-
-
-@kernel
-def _decide(llrs: Real, bits: Bits) -> None:
-    for n in range(len(bits)):
-        bits[n] = llrs[n] < 0
+def _variant(function: Callable[..., None], name: str) -> Callable[..., None]:
+    """Numba names cache files and machine code after the function, and two variants must share neither."""
+    function.__qualname__ = f"{function.__name__}_{name}"
+    return kernel(function)

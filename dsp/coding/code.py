@@ -109,12 +109,15 @@ def outputs(generators: tuple[int, int], register: int) -> tuple[int, int]:
 
 @lru_cache(maxsize=64)
 def word_layout(code: Code, code_bits: int) -> tuple[int, Integers]:
-    """The number of trellis steps, and the place in the unpunctured word of each bit that is sent."""
+    """The number of trellis steps, and each bit's place in the unpunctured word. Spare bits lie just past its end."""
     info_bits = code.info_bits(code_bits)
     if info_bits < 1:
         raise ValueError(f"{code_bits} code bits leave no room for information beside the code's tail")
     steps = info_bits + code.memory
-    return steps, np.flatnonzero(np.resize(_PUNCTURING[code.rate], 2 * steps)).astype(np.uint32)
+    pattern, places = np.ravel(_PUNCTURING[code.rate]), np.full(code_bits, 2 * steps)
+    sent = np.flatnonzero(np.tile(pattern, 2 * steps // len(pattern) + 1)[: 2 * steps])
+    places[: len(sent)] = sent
+    return steps, places
 
 
 def code_blocks(code: Code, code_bits: int) -> Segmentation:
@@ -124,38 +127,39 @@ def code_blocks(code: Code, code_bits: int) -> Segmentation:
     return plan
 
 
-def encode(code: Code, bits: Bits, code_bits: int) -> Bits:
+def encode(code: Code, bits: Bits, code_bits: int, *, interleaver: Integers | None = None) -> Bits:
     """Words [frames, code_bits] for bits [frames, code.info_bits(code_bits)]. Spare places at the end hold zeros.
+
+    With an `interleaver`, bit i of the result is bit interleaver[i] of the word.
 
     >>> encode(parse_code("5,7"), np.array([[1]], np.uint8), 6).tolist()
     [[1, 1, 0, 1, 1, 1]]
     """
     if bits.ndim != 2 or bits.shape[1] != code.info_bits(code_bits):
         raise ValueError(f"{code_bits} code bits take [frames, {code.info_bits(code_bits)}] bits, not {bits.shape}")
-    if code.ldpc:
-        return encode_blocks(code_blocks(code, code_bits), bits.astype(np.uint8, copy=False))
+    bits = np.ascontiguousarray(bits, np.uint8)
     if code.generators is None:
-        return bits.astype(np.uint8)
-    _, places = word_layout(code, code_bits)
-    words = np.zeros((len(bits), code_bits), np.uint8)
-    _encode(np.ascontiguousarray(bits, np.uint8), code.generators, code.memory, places, words)
+        words = encode_blocks(code_blocks(code, code_bits), bits) if code.ldpc else bits.copy()
+        return words if interleaver is None else np.take(words, interleaver, axis=1)
+    steps, places = word_layout(code, code_bits)
+    streams = np.zeros((2, len(bits), steps + 1), np.uint8)
+    for stream, generator in zip(streams, code.generators, strict=True):
+        for delay in range(code.memory + 1):
+            if generator >> (code.memory - delay) & 1:
+                stream[:, delay : delay + bits.shape[1]] ^= bits
+    places = places if interleaver is None else places[interleaver]
+    words = np.empty((len(bits), len(places)), np.uint8)
+    _pick(streams.ravel(), steps + 1, (places // 2 + places % 2 * streams[0].size).astype(np.uint64), words)
     return words
 
 
 @kernel
-def _encode(bits: Bits, generators: tuple[int, int], memory: int, places: Integers, words: Bits) -> None:
-    streams = np.empty((2, bits.shape[1] + memory), np.uint8)
-    for frame in range(len(bits)):
-        streams[:] = 0
-        source, word = bits[frame], words[frame]
-        for output in range(2):
-            for delay in range(memory + 1):
-                if generators[output] >> (memory - delay) & 1:
-                    delayed = streams[output, delay:]
-                    for n in range(len(source)):
-                        delayed[n] ^= source[n]
+def _pick(values: Bits, row_length: int, places: Integers, words: Bits) -> None:
+    """words[frame, n] = values[frame * row_length + places[n]], several times as fast as by `np.take`."""
+    for frame in range(len(words)):
+        first = np.uint64(frame * row_length)
         for n in range(len(places)):
-            word[n] = streams[places[n] & 1, places[n] >> 1]
+            words[frame, n] = values[first + places[n]]
 
 
 @lru_cache(maxsize=64)

@@ -1,58 +1,47 @@
-"""Moving a few frames between rows [frames, columns] and the decoder's layout [columns, lanes]."""
+"""Moving a few frames between rows [frames, columns] and the decoder's layout [places, lanes].
+
+A column moves as one vector, so it costs nothing to give it another place on the way: that undoes the interleaver and
+the puncturing.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.coding.vectors import Memory, Vector, loop, routine
-from dsp.jit import kernel
+from dsp.vectors import Memory, Vector, routine, vectors_along
 
 TILE = 16
-"""Columns that move at a time."""
+"""Columns that move at a time. A row has at least as many."""
 
 
 @routine
-def rows_to_lanes(lanes: int, tiles: Any, rows: Memory, row_length: Any, row_count: Any, packed: Memory) -> None:
-    """Fill packed [tiles * TILE, lanes]. Lanes past `row_count` repeat the last row."""
-    starts = _row_starts(rows, row_length, row_count, lanes)
-    with loop(rows.builder, tiles) as tile:
-        parts = [start.skip(tile, TILE).load(TILE) for start in starts]
-        for n, part in enumerate(_riffle(parts, lanes)):
-            packed.skip(tile, TILE * lanes).skip(n, TILE).store(part)
+def rows_to_lanes(lanes: int, frames: Any, columns: Any, rows: Memory, places: Memory, packed: Memory) -> None:
+    """packed[places[n]] = rows[:, n]. Lanes past `frames` repeat the last row."""
+    starts = _row_starts(rows, columns, frames, lanes)
+    with vectors_along(rows.builder, columns, TILE) as first:
+        parts = _riffle([start.skip(first).load(TILE) for start in starts], lanes)
+        for n in range(TILE):
+            part, offset = divmod(n * lanes, TILE)
+            packed.skip(places.skip(first).integer(n), lanes).store(parts[part].take(range(offset, offset + lanes)))
 
 
 @routine
-def lanes_to_rows(lanes: int, tiles: Any, rows: Memory, row_length: Any, row_count: Any, packed: Memory) -> None:
-    """Undo `rows_to_lanes`. Lanes past `row_count` must equal the last row."""
-    starts = _row_starts(rows, row_length, row_count, lanes)
-    with loop(rows.builder, tiles) as tile:
-        parts = [packed.skip(tile, TILE * lanes).skip(n, TILE).load(TILE) for n in range(lanes)]
+def lanes_to_rows(lanes: int, frames: Any, columns: Any, rows: Memory, places: Memory, packed: Memory) -> None:
+    """rows[:, n] = packed[places[n]]. Lanes past `frames` must equal the last row."""
+    starts = _row_starts(rows, columns, frames, lanes)
+    with vectors_along(rows.builder, columns, TILE) as first:
+        parts = [packed.skip(places.skip(first).integer(n), lanes).load(lanes) for n in range(TILE)]
+        while len(parts) > lanes:
+            parts = [a.join(b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         for start, part in zip(starts, _riffle(parts, TILE), strict=True):
-            start.skip(tile, TILE).store(part)
+            start.skip(first).store(part)
 
 
-@kernel
-def pack_rest(rows: Real, packed: Real) -> None:
-    """`rows_to_lanes` for the columns after the last whole tile."""
-    for column in range(rows.shape[1] // TILE * TILE, rows.shape[1]):
-        for lane in range(packed.shape[1]):
-            packed[column, lane] = rows[min(lane, len(rows) - 1), column]
-
-
-@kernel
-def unpack_rest(rows: Real, packed: Real) -> None:
-    """`lanes_to_rows` for the columns after the last whole tile."""
-    for column in range(rows.shape[1] // TILE * TILE, rows.shape[1]):
-        for lane in range(len(rows)):
-            rows[lane, column] = packed[column, lane]
-
-
-@kernel
 def aligned(rows: int, columns: int) -> Real:
     """An empty array that starts on a cache line."""
     spare = np.empty(rows * columns + 16, np.float32)
-    skip = -np.int64(spare.ctypes.data) % 64 // 4
+    skip = -spare.ctypes.data % 64 // 4
     return spare[skip : skip + rows * columns].reshape(rows, columns)
 
 

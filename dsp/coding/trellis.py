@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dsp.coding.code import outputs
-from dsp.coding.vectors import Memory, Vector, loop, routine, variable
 from dsp.llr import CORRECTION, CORRECTION_END, LIMIT
+from dsp.vectors import Memory, Vector, loop, routine, variable
 
 
 @routine
@@ -31,9 +31,17 @@ def run_forward(first: int, second: int, lanes: int, steps: Any, llrs: Memory, a
 
 @routine
 def run_backward(
-    first: int, second: int, lanes: int, steps: Any, llrs: Memory, alphas: Memory, last_beta: Memory, info: Memory
+    first: int,
+    second: int,
+    lanes: int,
+    steps: Any,
+    soft: Any,
+    llrs: Memory,
+    alphas: Memory,
+    last_beta: Memory,
+    info: Memory,
 ) -> None:
-    """Replace llrs [steps, 2, lanes] by posteriors, and fill info [steps, lanes] with those of the encoder's input.
+    """Fill info [steps, lanes] with the input's posteriors. If `soft`, replace llrs [steps, 2, lanes] by theirs.
 
     `last_beta` [states, lanes] holds the backward metrics after the last step, and is left with those before the first.
     """
@@ -49,11 +57,12 @@ def run_backward(
         beta, gamma = carried.load(states, lanes), _branch_metrics(pair, lanes)
         onward = beta.take(register >> 1 for register in range(2 * states)) + gamma.take(labels)
         carried.store(_merge_paths(*onward.halves()))
-        alpha, next_alpha = row.load(states, lanes), row.skip(states * lanes).load(states, lanes)
-        zeros, ones = _log_sums(_log_sums(alpha.join(alpha) + onward, by_label), by_bit).halves()
-        pair.store(zeros - ones)
-        zeros, ones = _log_sums(next_alpha + beta, by_input).halves()
+        zeros, ones = _log_sums(row.skip(states * lanes).load(states, lanes) + beta, by_input).halves()
         info.skip(step, lanes).store(zeros - ones)
+        with llrs.builder.if_then(llrs.builder.icmp_signed("!=", soft, soft.type(0))):
+            alpha = row.load(states, lanes)
+            zeros, ones = _log_sums(_log_sums(alpha.join(alpha) + onward, by_label), by_bit).halves()
+            pair.store(zeros - ones)
     last_beta.store(carried.load(states, lanes))
 
 

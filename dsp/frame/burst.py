@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Bits, Complex, Integers
 from dsp.coding import crc32, encode
 from dsp.constellation import map_bits
-from dsp.frame.format import FrameFormat, frame_format, permute
+from dsp.frame.format import FrameFormat, frame_format
 from dsp.frame.generator import seeded_bits
 from dsp.frame.spec import FrameSpec
 from dsp.ofdm import modulate
@@ -54,8 +54,7 @@ def payloads_of_set(form: FrameFormat, payload_set: int, slots: Integers) -> Bit
 def encode_frames(form: FrameFormat, payloads: Bits) -> Complex:
     """CRC, code, interleaver and mapping: payloads [frames, payload_bits] to symbols [frames, data_symbols]."""
     bits = np.concatenate([payloads, crc32(payloads)], axis=1) if form.crc_bits else payloads
-    coded = encode(form.code, bits, len(form.interleaver))
-    return map_bits(form.constellation, permute(coded, form.interleaver))
+    return map_bits(form.constellation, encode(form.code, bits, len(form.interleaver), interleaver=form.interleaver))
 
 
 @functools.lru_cache(maxsize=4)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.catalogue import WAVEFORMS
@@ -18,7 +17,6 @@ from dsp.frame.layout import Layout, carriers_of
 from dsp.frame.spec import TRAINING_STARTS, FrameSpec
 from dsp.frame.waveforms.base import Waveform
 from dsp.frame.windows import window
-from dsp.jit import kernel
 from dsp.preamble import CARRIERS, LONG_CELLS
 
 
@@ -153,17 +151,6 @@ def frame_format(spec: FrameSpec) -> FrameFormat:
         else:  # These all have as many data symbols, and share one format with all that is cached for it.
             form.by_waveform[name] = plain = plain or replace(form, **coding(sizes[name]))
     return form
-
-
-@kernel
-def permute(values: NDArray[Any], order: Integers) -> NDArray[Any]:
-    """values[:, order], twice as fast: for the interleaver and its inverse."""
-    result = np.empty_like(values)
-    for frame in range(len(values)):
-        source, target = values[frame], result[frame]
-        for index in range(len(order)):
-            target[index] = source[np.uint64(order[index])]
-    return result
 
 
 def _identities(spec: FrameSpec, code: Code, layouts: Mapping[str, Layout]) -> Complex:

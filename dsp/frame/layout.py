@@ -99,9 +99,9 @@ class Layout:
         flat = grid.reshape(*grid.shape[:-2], -1)
         return np.take(flat, self.data_cells, axis=-1) if self.pilot_cells.size else grid
 
-    def fill(self, symbols: Complex) -> Complex:
+    def fill(self, symbols: Complex, *, to_send: bool = False) -> Complex:
         """The whole grid [frames, symbols, carriers] that carries these data symbols."""
-        cells = self.precoder.spread(self.embed(symbols))
+        cells = (self.precoder.spread_to_send if to_send else self.precoder.spread)(self.embed(symbols))
         return self.scatter(cells) + self.pilots if self.pilot_cells.size else cells
 
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Bits, Complex, Integers, Mask
+from dsp.arrays import Bits, Complex, Integers, Mask, scaled
 from dsp.catalogue import DETECTORS, ESTIMATORS, OFDM_DETECTORS
 from dsp.coding import crc32, decode
 from dsp.constellation import soft_symbols
 from dsp.frame import FrameFormat, Layout
-from dsp.frame.format import permute
 from dsp.frame.windows import window
 from dsp.receiver.band import Band
 from dsp.receiver.estimators.tap_fit import with_taps
@@ -73,12 +72,13 @@ def receive(
 
     for remaining in reversed(range(settings.iterations)):
         detection = detector(replace(link, feedback=feedback, sent=sent))
-        decoded = decode(form.code, permute(detection.llrs, form.deinterleaver))
+        goes_on = iterates and remaining > 0
+        decoded = decode(form.code, detection.llrs, interleaver=form.interleaver, soft=goes_on)
         payloads, crc_ok = decoded.bits[:, : form.payload_bits], np.zeros(len(frames), bool)
         if form.crc_bits and stop_early:
             crc_ok = np.all(crc32(payloads) == decoded.bits[:, form.payload_bits :], axis=1)
         yield Pass(frames, payloads, crc_ok, estimate, detection)
-        if not (remaining and iterates) or crc_ok.all():
+        if not goes_on or crc_ok.all():
             return
 
         posterior = decoded.llrs
@@ -87,7 +87,6 @@ def receive(
             frames, seen, posterior = frames[again], seen.select(again), posterior[again]
             estimate, detection = estimate.select(again), detection.select(again)
             link = link.select(again)
-        posterior = permute(posterior, form.interleaver)
         feedback = Feedback(detection, posterior, *soft_symbols(form.constellation, posterior))
         if settings.csi == "estimated":
             estimate = estimator(
@@ -139,7 +138,7 @@ def _link(
     scale = 1 / np.sqrt(seen.disturbance + estimate.error[:, None, None])
     if settings.rx_window != "rectangular" and layout.precoder.spreads:  # Else it would cancel out of the LLRs.
         scale = scale * window(settings.rx_window, *form.window.shape)
-    cells = unturn(seen.received, estimate.phase) * scale
+    cells = scaled(unturn(seen.received, estimate.phase), scale)
     # The paper's own receivers, in its own layout, take the link to have no interference.
     as_in_paper = one_gain and form.spec.layout == "paper" and not layout.precoder.needs_taps
     if seen.window is not None and estimate.taps is not None and not as_in_paper:
@@ -147,4 +146,4 @@ def _link(
         link = BandLink.of(cells, band, layout, form.constellation, settings)
         return link.one_gain() if one_gain else link
     channel = estimate.channel if form.spec.tx_window == "rectangular" else estimate.channel * form.window
-    return Link(layout.gather(cells), layout.gather(channel * scale), layout, form.constellation, settings)
+    return Link(layout.gather(cells), layout.gather(scaled(channel, scale)), layout, form.constellation, settings)

@@ -9,8 +9,8 @@ kept apart, as `odd` and `even`, so nothing is subtracted and no precision is lo
 
 from typing import Any
 
-from dsp.coding.vectors import Memory, Vector, loop, routine, variable
 from dsp.llr import LIMIT
+from dsp.vectors import Memory, Vector, loop, routine, variable
 
 LANES = 16
 

@@ -33,7 +33,11 @@ class _Schedule(NamedTuple):
 def decode_blocks(plan: Segmentation, llrs: Real, iterations: int = ITERATIONS) -> tuple[Bits, Real]:
     """The information bits and the posteriors of words [frames, code_bits]. A block stops once all its checks hold."""
     bits, posterior = np.empty((len(llrs), plan.blocks, plan.share), np.uint8), np.empty_like(llrs)
-    _decode(_schedule(plan), np.cumsum([0, *plan.lengths]), iterations, llrs, posterior, bits)
+    schedule = _schedule(plan)
+    padded, widest = -(-schedule.size // LANES) * LANES, int(np.diff(schedule.rows).max())
+    shapes = (schedule.columns, schedule.width), (schedule.rows[-1], padded), (widest, padded), (widest, 3 * LANES)
+    room = tuple(aligned(*shape) for shape in (*shapes, (1, padded)))
+    _decode(schedule, np.cumsum([0, *plan.lengths]), iterations, room, llrs, posterior, bits)
     return bits.reshape(len(llrs), plan.blocks * plan.share), posterior
 
 
@@ -70,13 +74,18 @@ def _schedule(plan: Segmentation) -> _Schedule:
 
 
 @kernel
-def _decode(schedule: _Schedule, starts: Integers, iterations: int, llrs: Real, outputs: Real, bits: Bits) -> None:
+def _decode(
+    schedule: _Schedule,
+    starts: Integers,
+    iterations: int,
+    room: tuple[Real, ...],
+    llrs: Real,
+    outputs: Real,
+    bits: Bits,
+) -> None:
     size, rows, sources, targets = schedule.size, schedule.rows, schedule.sources, schedule.targets
-    chunks, widest = -(-size // LANES), 0
-    for row in range(len(rows) - 1):
-        widest = max(widest, rows[row + 1] - rows[row])
-    posteriors, messages = aligned(schedule.columns, schedule.width), aligned(rows[-1], chunks * LANES)
-    inputs, spare, signs = aligned(widest, chunks * LANES), aligned(widest, 3 * LANES), aligned(1, chunks * LANES)[0]
+    posteriors, messages, inputs, spare, signs = room[0], room[1], room[2], room[3], room[4][0]
+    chunks = len(signs) // LANES
     flat, sent, info = posteriors.reshape(-1), schedule.sent, schedule.info
     for frame in range(len(llrs)):
         for block in range(len(starts) - 1):

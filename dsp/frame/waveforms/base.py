@@ -32,6 +32,10 @@ class Waveform(ABC):
     def despread(self, cells: Complex) -> Complex:
         """Its inverse."""
 
+    def spread_to_send(self, symbols: Complex) -> Complex:
+        """`spread` for a burst, whose rounding never changes."""
+        return self.spread(symbols)
+
     def is_even(self, shape: tuple[int, ...]) -> bool:
         """Whether every symbol of a grid of this shape has the same share of every cell."""
         return True
@@ -68,7 +72,7 @@ class Waveform(ABC):
 
     def modulate(self, form: "FrameFormat", symbols: Complex) -> Complex:
         """The samples [frames, samples] that follow the preamble, for data symbols [frames, data symbols]."""
-        grid = form.layouts[self.name].fill(symbols) * form.window * form.cell_amplitude
+        grid = form.layouts[self.name].fill(symbols, to_send=True) * form.window * form.cell_amplitude
         return form.of(self.name).blocks.modulate(grid)
 
     def demodulate(self, form: "FrameFormat", samples: Complex) -> Complex:

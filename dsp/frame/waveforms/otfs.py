@@ -11,7 +11,7 @@ from dsp.frame.layout import DelayAxis, Layout
 from dsp.frame.spec import FrameSpec
 from dsp.frame.waveforms.base import Waveform
 from dsp.frame.waveforms.delay_rows import DelayRows
-from dsp.transforms import dsft, idsft
+from dsp.transforms import dsft, idsft, quick_dsft
 
 
 class Otfs(Waveform):
@@ -22,6 +22,9 @@ class Otfs(Waveform):
     embeds_pilot = True
 
     def spread(self, symbols: Complex) -> Complex:
+        return quick_dsft(symbols)
+
+    def spread_to_send(self, symbols: Complex) -> Complex:
         return dsft(symbols)
 
     def despread(self, cells: Complex) -> Complex:

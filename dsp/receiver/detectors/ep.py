@@ -5,6 +5,7 @@ The filter works on the samples and the posterior on the symbols, so for OTFS th
 
 import numpy as np
 
+from dsp.arrays import scaled
 from dsp.receiver.detectors.lmmse import estimate_symbols
 from dsp.receiver.link import BandLink, Detection, Link
 
@@ -21,5 +22,7 @@ def detect(link: Link) -> Detection:
     if variance.shape[1] > 1:  # One symbol's posterior can be wider than the detection. It then stands as it is.
         share *= variance * precision < 0.5
     prior_variance = variance / (1 - share)
-    prior_mean = (posterior.mean - share * last.estimates) * ((prior_variance < 1) / (1 - share))
+    prior_mean = scaled(last.estimates, -share)
+    prior_mean += posterior.mean
+    prior_mean = scaled(prior_mean, (prior_variance < 1) / (1 - share))
     return estimate_symbols(link, prior_mean, np.minimum(prior_variance, 1))

@@ -163,3 +163,15 @@ def test_bad_shapes_are_refused():
         decode(WIFI, np.zeros((1, 13)))
     with pytest.raises(ValueError, match="frames, code_bits"):
         decode(WIFI, np.zeros(100))
+
+
+@pytest.mark.parametrize(("name", "rate"), [("5,7", "1/2"), ("133,171", "3/4"), ("none", "1/2"), ("ldpc", "1/2")])
+def test_an_interleaver_only_reorders_and_hard_decoding_gives_the_same_bits(name, rate):
+    code, rng = parse_code(name, rate), np.random.default_rng(5)
+    order, bits = rng.permutation(301), rng.integers(0, 2, (11, code.info_bits(301)), np.uint8)
+    words = encode(code, bits, 301)
+    assert np.array_equal(encode(code, bits, 301, interleaver=order), words[:, order])
+    llrs = rng.normal(2 - 4.0 * words, 2)
+    plain, mixed = decode(code, llrs), decode(code, llrs[:, order], interleaver=order)
+    assert np.array_equal(mixed.bits, plain.bits) and np.array_equal(mixed.llrs, plain.llrs[:, order])
+    assert np.array_equal(decode(code, llrs[:, order], interleaver=order, soft=False).bits, plain.bits)

@@ -8,11 +8,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 _FLOAT = ir.FloatType()
@@ -177,6 +179,22 @@ def loop(builder: Any, count: Any, *, backward: bool = False) -> Iterator[Any]:
     """Repeat the block for each index below `count`."""
     with cgutils.for_range(builder, count) as counter:
         yield builder.sub(builder.sub(count, count.type(1)), counter.index) if backward else counter.index
+
+
+@contextmanager
+def vectors_along(builder: Any, length: Any, width: int) -> Iterator[Any]:
+    """Repeat the block for the start of each vector in a row at least as long. The last two vectors may overlap."""
+    number = length.type
+    last = builder.sub(length, number(width))
+    with loop(builder, builder.udiv(builder.add(length, number(width - 1)), number(width))) as index:
+        start = builder.mul(index, number(width))
+        yield builder.select(builder.icmp_signed("<", start, last), start, last)
+
+
+@cache
+def register_floats() -> int:
+    """How many numbers a vector should have on this processor."""
+    return 16 if "+avx512f" in get_host_cpu_features() else 8
 
 
 def routine(write: Callable[..., None]) -> Callable[..., None]:
