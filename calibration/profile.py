@@ -1,4 +1,14 @@
-"""The calibration profile and its JSON file."""
+"""The calibration profile and its JSON file.
+
+The file has at most 4 MiB. Later releases will read `format_version` 1. A complex number is a list of its real and
+imaginary parts, with a full scale of 1.
+
+- `conditions` has the devices, carrier, sample rate and gains as they were read back.
+- `corrections` says that the transmitter turns x into x + `tx_image` conj(x) + `tx_leakage`, and the receiver turns y
+  into y + `rx_image` conj(y) + `rx_dc`. Its `equaliser` is applied last. It has FIR taps at the radio's rate, and the
+  middle tap has no delay.
+- `measured` is only a record.
+"""
 
 import json
 import math

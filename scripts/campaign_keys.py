@@ -1,4 +1,4 @@
-"""Rewrite the tables of keys in docs/campaign.md from the campaign's models: python scripts/campaign_keys.py"""
+"""Rewrite the tables of keys in docs/reference/campaign.md from the campaign's models."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +13,7 @@ from testbed.campaign.references import KINDS
 from testbed.campaign.template import toml_value
 from testbed.campaign.values import choices, is_table, item_type
 
-PAGE = Path(__file__).parents[1] / "docs" / "campaign.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "campaign.md"
 _BUILT_IN = {
     "frame.waveforms": WAVEFORMS,
     "receiver.detector": DETECTORS,

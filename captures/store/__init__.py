@@ -1,1 +1,1 @@
-"""The Zarr 3 store, as docs/store-format.md lays it out."""
+"""The Zarr 3 store, as docs/reference/store-format.md lays it out."""

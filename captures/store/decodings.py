@@ -65,6 +65,7 @@ def list_decodings(location: str | Path) -> list[str]:
 
 
 def read_decoding(location: str | Path, name: str) -> Decoding:
+    """Open the decoding `name` of a store or of a results folder."""
     tree = Tree.open(str(location))
     group = f"{DECODINGS}/{check_name(name, 'a decoding')}"
     if not tree.source.names(group):

@@ -1,4 +1,12 @@
-"""A measured channel as a profile: its draws are stretches of the measurement."""
+"""A measured channel as a profile: its draws are stretches of the measurement.
+
+Between snapshots, a tap is a sum of rays in the narrowest band of Doppler shifts that explains them. With five
+snapshots in a cycle of the largest shift, the tests find an error below -50 dB.
+
+A run is an unbroken part of the file, such as one capture. No frame crosses the end of a run, and a run of one snapshot
+is a steady channel. The runs are cut into stretches as long as a frame, which cover the file evenly. All waveforms and
+all points meet the same stretches. Stretches within the fading's correlation time count as one draw in the intervals.
+"""
 
 import hashlib
 import math

@@ -1,4 +1,10 @@
-"""Published tap tables. docs/channels.md says where each comes from."""
+"""Published tap tables. They have not been compared with the documents themselves.
+
+- LTE: 3GPP TS 36.104 annex B.2, as srsRAN and two other public implementations give it.
+- TDL: 3GPP TR 38.901 tables 7.7.2-1 to 5, as Sionna 1.2.1 gives them.
+- NTN-TDL: 3GPP TR 38.811 tables 6.9.2-1 to 4, as two public sources give them.
+- Vehicle to vehicle: IEEE 802.11-14/0259r0, as one public implementation gives it.
+"""
 
 # fmt: off
 

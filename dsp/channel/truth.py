@@ -15,7 +15,7 @@ PHASE_STEP = 32  # samples between the values kept of the phase noise
 
 @dataclass(frozen=True)
 class Truth:
-    """Stores keep these fields under these names, so they never change. docs/channels.md gives the formula."""
+    """Stores keep these fields under these names, so they never change. See docs/reference/store-format.md."""
 
     start: int  # received sample n shows the waveform at start + n (1 + clock_ppm 1e-6)
     clock_ppm: float

@@ -2,6 +2,29 @@
 
 The `procedure` sends probes through a `bench`, at the `levels` that it finds safe. The package `calibration` turns the
 readings into a profile, and `figure` draws them.
+
+The probe fills 0.84 of the bandwidth. With `radio.offset_hz`, it also fills the mirror of that band and the gap between
+them. It has a tone at either +f or -f, so each tone's image stands alone.
+
+`--json` and the profile's `measured` have these keys. Each `_after` is measured by sending again with the profile, and
+a warning names any that is above -55 dBc, or a response that is not flat to 0.2 dB.
+
+- `cfo_hz`, `clock_ppm` and both sides' IQ imbalance have the names and signs of a campaign's impairments.
+- `images_apart_by` says how the two sides' images were separated. "probe" uses a carrier offset, or the new loop phase
+  after a retuning. "noise" reads the receiver's image from its own noise, at a raised gain. With "none", the imbalances
+  are null, and the whole image is corrected at the receiver. That holds only while offset and phase stay the same.
+- `image_dbc`, `dc_dbc`, `leakage_dbc`, `flatness_db` and `response_db` each end in `_before` or `_after`. The response
+  is given at `response_hz`.
+- `loop_delay_s` runs from the transmitter's clock to the receiver's, up to 32,768 samples. It is null without
+  timestamps.
+- `level_dbfs` and `snr_db` describe the received probe.
+- `noise_floor` has `noise_dbfs` at receive gains from 40 dB below the campaign's to 30 dB above it.
+- `compression` has `gain_db`, `sinr_db` and `distortion_dbc` for back-offs from 27 to 9 dB.
+- `recommended` has a `backoff_db`, `tx_gain_db` and `rx_gain_db` that keep distortion under -35 dBc, and receive a
+  frame at -15 dBFS. `least_backoff_db` holds for the present transmit gain.
+
+The response is measured with echoes up to 20 samples from the strongest path, and no notch is raised by more than 15
+dB. It is corrected at the receiver, so the correction shapes the noise too, and moves with the carrier offset.
 """
 
 import json

@@ -15,7 +15,7 @@ from testbed.campaign.values import takes_text
 from testbed.errors import InputError
 
 _HEADING = """\
-# A campaign for `otfs run`. Every key is optional; docs/campaign.md lists them all.
+# A campaign for `otfs run`. Every key is optional; docs/reference/campaign.md lists them all.
 # Numbers may carry a unit, in quotes: "2.4 GHz", "0.4 us", "8 dB"."""
 
 _TABLE_NOTES = {

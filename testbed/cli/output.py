@@ -19,6 +19,8 @@ from typing import Any, TextIO
 
 from rich.cells import cell_len, set_cell_size
 
+from testbed._once import FirstOnly
+
 _PLAIN_LINE_INTERVAL_S = 5.0
 _ITEMS_AT_ONCE = 1024
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -137,7 +139,8 @@ def progress(description: str, total: float | None = None) -> Iterator[Progress]
 @contextmanager
 def warnings_shown() -> Iterator[None]:
     """Show each logged warning, each of Python's, and the word that kernels are compiled, once on standard error."""
-    handler, compiler = _OnceHandler(), logging.getLogger("dsp.jit")
+    handler, compiler = _NoteHandler(), logging.getLogger("dsp.jit")
+    handler.addFilter(FirstOnly())
     level = compiler.level
     logging.getLogger().addHandler(handler)
     compiler.setLevel(logging.INFO)
@@ -150,15 +153,10 @@ def warnings_shown() -> Iterator[None]:
         compiler.setLevel(level)
 
 
-class _OnceHandler(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen: set[str] = set()
-
+class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message, warns = record.getMessage(), record.levelno >= logging.WARNING
-        if message not in self._seen and (warns or record.name == "dsp.jit"):
-            self._seen.add(message)
+        if warns or record.name == "dsp.jit":
             note("Warning: " * warns + message)
 
 

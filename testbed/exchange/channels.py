@@ -1,4 +1,15 @@
-"""One capture's channel estimates, as a file."""
+"""One capture's channel estimates, as a file.
+
+The store's own receiver gives `channel`, whose axes are frames, `times_s` and `frequencies_hz`. Each frame has its
+`start` and its `waveform`. A waveform with fewer prefixes has its symbols at other times, so it is left out if the
+burst also has one with more prefixes.
+
+For replay, each frame also has its mean square `error`, the `distortion` that it leaves unexplained, the `phase_rad` of
+each symbol that is taken for phase noise, the `doppler_offset_hz` that was removed, and the `block` that shares its
+timing. `lost`, `slot_s`, `bandwidth_hz` and `sample_rate_hz` are the same for all frames.
+
+The limit is 64 MiB of estimates, which is 15.7 million samples of the default frame.
+"""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""A store's frames as a data set: in batches, or as a file. docs/data-sets.md describes the arrays."""
+"""A store's frames as a data set: in batches, or as a file. docs/how-to/data-sets.md describes the arrays."""
 
 import functools
 import json

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from testbed._once import warnings_once
 from testbed.campaign import Campaign, load_campaign
 from testbed.campaign.loading import CampaignSource, references_in
 from testbed.campaign.overrides import Overrides
@@ -34,6 +35,7 @@ def to_decode(campaign: Campaign, out: str | Path) -> Campaign | None:
     return campaign.model_copy(update={"radio": stored})
 
 
+@warnings_once()
 def run(
     campaign: CampaignSource,
     out: str | Path,
@@ -48,7 +50,8 @@ def run(
 ) -> Results:
     """Capture a campaign (a file, a mapping, or None for the demonstration) into the store `out`, and decode it.
 
-    With `transmit=False` it only records, while another computer runs `transmit`.
+    With `transmit=False` it only records, while another computer runs `transmit`. Unlike the command, it writes no
+    figure or report.
     """
     campaign = campaign_to_run(campaign, overrides, out if resume else None)
     capture(campaign, out, resume=resume, overwrite=overwrite, sends=transmit, decodes=decode, progress=progress)

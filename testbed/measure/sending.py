@@ -9,6 +9,7 @@ from typing import Any
 
 import calibration
 from captures import write_samples
+from testbed._once import warnings_once
 from testbed.campaign import Campaign
 from testbed.campaign.loading import CampaignSource
 from testbed.campaign.overrides import Overrides
@@ -30,6 +31,7 @@ logger = logging.getLogger(__name__)
 _POLL_S = 0.2
 
 
+@warnings_once()
 def transmit(
     campaign: CampaignSource,
     overrides: Overrides = (),

@@ -1,4 +1,15 @@
-"""The one thing to mend first. Each hint follows from a stated bound, and names the key to change."""
+"""The one thing to mend first. Each hint follows from a stated bound, and names the key to change.
+
+The first hint that applies is shown. Most are judged over the last 10 captures.
+
+1. The input is dead: every sample is the same.
+2. More than 0.01 % of the I and Q values are clipped.
+3. The radio flagged an overflow or an underflow.
+4. No frame was found, because there is no signal, another campaign's signal, or a carrier offset out of range.
+5. The noise is less than 10 dB above the converter's rounding noise, and the gain can rise by 3 dB.
+6. The link is outside the receiver's bounds in most captures.
+7. Even the best waveform has more than 10 % frame errors.
+"""
 
 import math
 from collections.abc import Sequence

@@ -33,6 +33,11 @@ def watch(
 
     `source` is a campaign, whose radio is used, or the store of one that is running. `started` is told the page's
     address, and `shown` the summary of each capture.
+
+    `otfs monitor --json` prints the same, after a first line with the `url`. A summary has `capture`, `time_utc`,
+    `point`, `tx_gain_db`, `rx_gain_db`, `level_dbfs`, `peak_iq_dbfs`, `clipped` (a share), `flags`, `snr_db`, `cfo_hz`,
+    `hint` and `waveforms`. Each waveform has `snr_db`, `cfo_hz`, `recent_fer`, and its running `frames`, `frame_errors`
+    and `frames_lost`. What was not measured is null.
     """
     with serving(port) as server:
         state: dict[str, Any] = {}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from captures import Store
+from testbed._once import warnings_once
 from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
 from testbed.errors import InputError
@@ -19,6 +20,7 @@ from testbed.results.rows import Results
 _ONLY_FRAMES = "--by and --track count the errors of our own frames. 802.11 packets and a known waveform have none."
 
 
+@warnings_once()
 def decode(
     store: str | Path,
     overrides: Overrides = (),

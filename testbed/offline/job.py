@@ -12,6 +12,7 @@ import numpy as np
 import calibration
 from captures import Capture, Store
 from dsp.frame import FrameSpec, frame_format
+from testbed._once import warn_of_mismatch
 from testbed.campaign import Campaign, differences, load_campaign, parse_overrides
 from testbed.campaign.loading import CampaignSource, as_campaign
 from testbed.campaign.overrides import Overrides
@@ -132,7 +133,7 @@ class Job:
             facts = (radio.get("tx_device"), radio.get("rx_device"), capture.carrier_hz, capture.sample_rate_hz)
             gains = (settings.get("tx_gain_db"), settings.get("rx_gain_db"))
             for sentence in calibration.Profile.from_json(self.profile).mismatches(*facts, *gains):
-                logger.warning(sentence)
+                warn_of_mismatch(logger, sentence)
 
     def _sent_spec(self, name: str) -> FrameSpec:
         if name not in self._specs:

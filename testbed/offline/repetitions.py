@@ -1,4 +1,4 @@
-"""Decoding a store against a known waveform, on any number of workers. docs/store-format.md lists the tables."""
+"""Decoding a store against a known waveform, on any number of workers."""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,12 @@
-"""The channel that a store's frames met, for replay."""
+"""The channel that a store's frames met, for replay.
+
+Taps that do not stand out from the estimates' noise are dropped. Frames are joined into a run where the channel
+continues from one to the next, so each frame of a loopback store is a run of its own. A store gives better estimates
+than an export, because its decoded symbols also serve as pilots.
+
+The receiver cannot tell a common delay or Doppler shift from the radios' offsets, so these are not replayed. The
+radios' filters are part of the measured channel.
+"""
 
 import hashlib
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A decoding's tables. docs/store-format.md lists their columns."""
+"""A decoding's tables. docs/reference/store-format.md lists their columns."""
 
 import json
 import math

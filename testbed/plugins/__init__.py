@@ -1,4 +1,4 @@
-"""Your own detector, channel estimator or precoder. docs/plugins.md shows how to write one.
+"""Your own detector, channel estimator or precoder. docs/reference/plugins.md shows how to write one.
 
 `naming` decides which references of a campaign this command may run, and `loading` gets their code. `calling` stands
 between that code and the receiver: it hands over copies, and checks what comes back. `checking` is `check`.

@@ -20,6 +20,13 @@ def open_radio(tx_uri: str | None, rx_uri: str | None) -> Iterator[Radio]:
 
     Equal URIs are one device, and None leaves that side out. In the main thread, SIGTERM and SIGHUP raise a kind of
     `KeyboardInterrupt` meanwhile, and no signal interrupts the closing.
+
+    ```python
+    with open_radio("loopback", "loopback") as radio:
+        read_back = radio.configure(RadioSettings(carrier_hz=2.4e9, sample_rate_hz=10e6, tx_gain_db=-20))
+        radio.transmit(samples)  # They have a full scale of 1, and repeat until silence().
+        block = radio.receive(20_000)
+    ```
     """
     sides = _sides(tx_uri, rx_uri)
     radio: Radio | None = None

@@ -1,4 +1,25 @@
-"""The results for a known waveform: a row for each repetition, and a summary for each point."""
+"""The results for a known waveform: a row for each repetition, and a summary for each point.
+
+With `--json`, these are the lists `repetitions` and `points`. A repetition has its `capture`, its `point` and these
+keys:
+
+- `start` and `start_fraction` say where the first sample arrived by the earliest strong path, in the capture's samples.
+- `cfo_hz` and `clock_ppm` are the offsets. If a repetition is too short or fades too fast to show the clock offset,
+  that is null and is not removed.
+- `snr_db` is the signal over the noise in the gaps, or null where no signal shows. With `--against`, it is `sinr_db`.
+- `sinr_db` is the signal over all that a fitted channel does not explain.
+- `gain_db` is the received over the sent power.
+- `delay_spread_s` is the RMS spread of the taps above the noise and within 20 dB of the strongest. A waveform that does
+  not fill the band adds about one sample to it.
+- `found` is false if only the burst's period says that the repetition is there.
+
+A point has the means of these, the counts `repetitions` and `missed`, and the channel's mean power gain:
+`delay_profile_db` at `delays_s`, and `response_db` at `frequencies_hz`. A repetition is missed if it is cut by an edge,
+is partly absent, or lies next to a drop of more than 64 samples.
+
+`export --what aligned` writes these keys as arrays too, with NaN for null. A `.npy` file holds only `samples`, and a
+`.mat` file at most 512 MiB.
+"""
 
 import math
 from collections.abc import Sequence

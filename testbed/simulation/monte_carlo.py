@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.receiver.frontend import uses_taps
+from testbed._once import warnings_once
 from testbed.campaign import Campaign, Point
 from testbed.campaign.caveats import Caveat
 from testbed.campaign.keys import with_values
@@ -40,6 +41,7 @@ class _Task:
     excerpts: Sequence[Excerpt]  # of a replayed channel, for each batch: a worker needs neither the file nor all of it
 
 
+@warnings_once()
 def simulate(
     campaign: CampaignSource = None,
     overrides: Overrides = (),

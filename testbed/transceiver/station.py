@@ -10,6 +10,7 @@ import numpy as np
 import calibration
 from dsp.arrays import Complex
 from dsp.sounding import Repetition, sound_burst
+from testbed._once import warn_of_mismatch
 from testbed.campaign import Campaign
 from testbed.campaign.transmission import (
     burst_timing,
@@ -94,7 +95,7 @@ class Station:
         if profile is not None:
             gains = station.settings.tx_gain_db, station.settings.rx_gain_db
             for sentence in profile.mismatches(info.tx_device, info.rx_device, table.carrier_hz, rate_hz, *gains):
-                logger.warning(sentence)
+                warn_of_mismatch(logger, sentence)
         return station
 
     @property

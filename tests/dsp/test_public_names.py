@@ -2,18 +2,15 @@
 
 import doctest
 import inspect
-from pathlib import Path
 
 import pytest
 
 import dsp
 
-PAGE = Path(__file__).parents[2] / "docs" / "dsp.md"
 
-
-def test_the_page_names_each_and_its_examples_run():
-    assert [name for name in dsp.__all__ if f"`{name}`" not in PAGE.read_text()] == []
-    failed, tried = doctest.testfile(str(PAGE), module_relative=False)
+def test_each_has_a_docstring_and_the_packages_example_runs():
+    assert [name for name in dsp.__all__ if not getattr(dsp, name).__doc__] == []
+    failed, tried = doctest.testmod(dsp)
     assert (failed, tried > 10) == (0, True)
 
 

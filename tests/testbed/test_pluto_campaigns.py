@@ -1,5 +1,6 @@
 """Whole campaigns and the commands, through the real pyadi-iio against virtual Plutos."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import testbed
+from calibration.profile import Conditions, Corrections, Profile
 from captures import Store
 from testbed.emulator.transmitter import Transmitter
 from testbed.errors import RadioError
@@ -74,6 +76,18 @@ def test_the_cable_example_is_steered_to_each_level_and_never_above_its_gain(tmp
     assert gains == {10: pytest.approx(-30, abs=0.5), 26: -20}
     assert max(gains_sent) == -20
     assert "channel.ebn0_db = 26 is out of reach" in caplog.text
+
+
+def test_a_profile_from_another_gain_draws_one_warning_for_all_steered_points(tmp_path, caplog):
+    gains = {"tx_gain_db": -20, "rx_gain_db": 20}
+    conditions = Conditions(tx_device=None, rx_device=None, carrier_hz=2.4e9, sample_rate_hz=10e6, **gains)
+    corrections = Corrections(tx_image=0j, tx_leakage=0j, rx_image=0j, rx_dc=0j, equaliser=(1 + 0j,))
+    profile = Profile(conditions=conditions, corrections=corrections, measured={})
+    (tmp_path / "p.json").write_text(json.dumps(profile.to_json()))
+    with virtual_plutos() as (_, pluto):
+        overrides = ["frames=2", "frame.burst_frames=4", f"radio.uri={pluto.uri}", "channel.ebn0_db=[6,12]"]
+        testbed.run(CABLE, tmp_path / "s", [*overrides, f"radio.profile={tmp_path / 'p.json'}"], workers=1)
+    assert [caplog.text.count(f"profile is for a {side} gain") for side in ("transmit", "receive")] == [1, 1]
 
 
 def test_the_two_pluto_example_decodes_at_the_worst_offsets_of_two_crystals(tmp_path):

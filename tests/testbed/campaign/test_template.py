@@ -57,4 +57,4 @@ def test_the_manual_lists_the_keys_as_they_are():
 
 def test_the_manuals_files_load():
     examples = re.findall(r"```toml\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S)
-    assert [len(points(load_campaign(tomllib.loads(text)))) for text in examples] == [4, 6]
+    assert [len(points(load_campaign(tomllib.loads(text)))) for text in examples] == [8]

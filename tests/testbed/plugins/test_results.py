@@ -23,7 +23,7 @@ def simulate(keys, workers=1):
 def manuals_detector(tmp_path):
     """The first block of the manual's page, as a reader would save it."""
     (tmp_path / "mine.py").write_text(
-        re.search(r"<<'EOF'\n(.*?)^EOF", (ROOT / "docs/plugins.md").read_text(), re.S | re.M)[1]
+        re.search(r"<<'EOF'\n(.*?)^EOF", (ROOT / "docs/tutorials/own-detector.md").read_text(), re.S | re.M)[1]
     )
     return f"{tmp_path}/mine.py:detect"
 
