@@ -50,7 +50,7 @@ def _code(period: int) -> Code:
     return Code((0o133, 0o171), f"{period}/{period + 1}")
 
 
-_RATES = {
+RATES: dict[tuple[int, ...], Rate] = {
     field: Rate(parse_modulation(name), period)
     for field, name, period in [
         ((1, 1, 0, 1), "bpsk", 1),
@@ -63,7 +63,7 @@ _RATES = {
         ((0, 0, 1, 1), "64qam", 3),
     ]
 }
-SIGNAL_RATE = _RATES[1, 1, 0, 1]
+SIGNAL_RATE = RATES[1, 1, 0, 1]
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ LONGEST_PACKET_SAMPLES = PREAMBLE_SAMPLES + SYMBOL_SAMPLES * (1 + Signal(SIGNAL_
 
 def parse_signal(bits: Bits) -> Signal | None:
     """Read the 18 bits before the tail; None unless rate, reserved bit, length and parity are all valid."""
-    rate = _RATES.get(tuple(bits[:4].tolist()))
+    rate = RATES.get(tuple(bits[:4].tolist()))
     length = int(bits[5:17] @ (1 << np.arange(12)))
     return None if rate is None or bits[4] or not length or bits.sum() % 2 else Signal(rate, length)
 
@@ -111,6 +111,12 @@ def _scrambler(first_bits: tuple[int, ...]) -> Bits:
     return np.array(bits, np.uint8)
 
 
+def scramble(bits: Bits, first_bits: tuple[int, ...]) -> Bits:
+    """The bits plus the sequence that begins with these seven. Doing it again undoes it."""
+    period = _scrambler(first_bits)
+    return bits ^ period[None].repeat(len(bits) // len(period) + 1, axis=0).ravel()[: len(bits)]
+
+
 def pilot_cells(symbols: int) -> Real:
     """The pilots [symbols, 4], from the SIGNAL symbol on."""
     polarity = 1.0 - 2.0 * np.resize(_scrambler((0, 0, 0, 0, 1, 1, 1)), symbols)
@@ -119,8 +125,7 @@ def pilot_cells(symbols: int) -> Real:
 
 def unpack_psdu(bits: Bits, length: int) -> bytes:
     """Descramble decoded data bits. The first seven were zeros, so they show the scrambler's state."""
-    bits = bits[: _SERVICE_BITS + 8 * length]
-    plain = bits ^ np.resize(_scrambler(tuple(bits[:7].tolist())), len(bits))
+    plain = scramble(bits[: _SERVICE_BITS + 8 * length], tuple(bits[:7].tolist()))
     return np.packbits(plain[_SERVICE_BITS:], bitorder="little").tobytes()
 
 

@@ -99,9 +99,24 @@ def test_a_spur_that_comes_with_the_packet_costs_only_its_carrier(rng):
     assert good(noisy(rng, np.pad(wave + tone(len(wave), 10 / 64, -12), 5000), 25)) == [psdu]
 
 
+def test_a_packet_gives_the_same_alone_as_among_others(rng):
+    lengths, levels_db = rng.integers(14, 400, 16).tolist(), rng.uniform(5, 12, 16)
+    waves = [np.pad(transmit(with_fcs(rng, length), 24, clock_ppm=rng.uniform(-99, 99)), 200) for length in lengths]
+    samples = np.concatenate(
+        [noisy(rng, *each, rng.uniform(-0.03, 0.03)) for each in zip(waves, levels_db, strict=True)]
+    )
+    together = receive_packets(samples)
+    assert len(together) == 16 and 3 < sum(packet.fcs_ok for packet in together) < 13
+    for packet in together:
+        (alone,) = receive_packets(samples, range(packet.start, packet.start + 1))
+        assert (alone.psdu, alone.fcs_ok) == (packet.psdu, packet.fcs_ok)
+        assert (alone.cfo, alone.snr_db) == pytest.approx((packet.cfo, packet.snr_db), rel=1e-4)
+
+
 @pytest.mark.filterwarnings("error")
-def test_samples_that_are_not_finite_cost_only_their_packet(rng):
+@pytest.mark.parametrize("wild", [(np.inf, np.nan), (3e38, 1e25)])
+def test_wild_samples_cost_only_their_packet(rng, wild):
     psdu = with_fcs(rng, 100)
     samples = np.tile(transmit(psdu, 24), 3)
-    samples[[350, len(samples) // 2 + 100]] = np.inf, np.nan
+    samples[[350, len(samples) // 2 + 100]] = wild
     assert good(samples) == [psdu]
