@@ -1,11 +1,14 @@
 """What an `otfs` command costs as a user runs it, Python's start included."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -15,12 +18,19 @@ class Cost:
     peak_mb: float
 
 
-def run_otfs(*arguments: object) -> Cost:
+def run_otfs(*arguments: object, **environment: str) -> Cost:
     """By way of this file as a small program, since a child's peak memory starts from its parent's."""
-    done = subprocess.run([sys.executable, __file__, *map(str, arguments)], capture_output=True, text=True)
+    command = [sys.executable, __file__, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
     if done.returncode:
         raise SystemExit(f"otfs {arguments[0]} failed:\n{done.stderr}")
     return Cost(*json.loads(done.stdout))
+
+
+def first_and_second_run(folder: Path) -> list[Cost]:
+    """The demonstration with no kernel compiled, as after installing, and then again."""
+    with tempfile.TemporaryDirectory(dir=folder) as own:
+        return [run_otfs("run", "--out", f"{own}/{name}.zarr", NUMBA_CACHE_DIR=own) for name in ("first", "second")]
 
 
 if __name__ == "__main__":

@@ -51,6 +51,13 @@ def time_simulate(waveform: str, iterations: int, frames: int = 8192) -> Timing:
     )
 
 
+def frames_in_a_minute(trial: int = 1024) -> int:
+    """The `frames` for which one worker simulates the demonstration for about a minute."""
+    with one_core():
+        seconds, _ = timed(lambda: testbed.simulate({}, {"frames": trial}, workers=1))
+    return math.ceil(60 / seconds) * trial
+
+
 def time_loopback() -> Timing:
     with one_core():
         return _time_radio("loopback", Loopback(), testbed.load_campaign({}, AIR | {"impairments.adc_bits": 12}))
