@@ -132,7 +132,7 @@ class Assumptions:
             guards, pilots = (_listed(each, str) for each in zip(*kinds, strict=True))
             text = f"{guards}, and {pilots}".replace("{}", self._all("frame.prefix"))
             whose.setdefault(text, []).append(label)
-        return ". ".join(f"{joined(names)} {'have' if names[1:] else 'has'} {text}" for text, names in whose.items())
+        return "; ".join(f"{joined(names)} {'have' if names[1:] else 'has'} {text}" for text, names in whose.items())
 
     def _code(self) -> str:
         coded = [campaign.frame for campaign in self._campaigns if campaign.frame.code != "none"]
@@ -143,11 +143,15 @@ class Assumptions:
 
     def _receiver(self) -> str:
         iterated = any(row["iteration"] > 1 for row in self._rows)  # Soft symbols come from an earlier iteration.
-        kinds = (c.receiver.csi if iterated or c.receiver.csi == "perfect" else "pilots" for c in self._campaigns)
-        text = f"The receiver {_listed(kinds, _KNOWLEDGE.__getitem__)}"
+        kinds = {c.receiver.csi if iterated or c.receiver.csi == "perfect" else "pilots" for c in self._campaigns}
+        first, *others = (kind for kind in _KNOWLEDGE if kind in kinds)
+        text = f"The receiver {_KNOWLEDGE[first]}"
+        if others:
+            ways = (f"{_KNOWLEDGE[kind]} ({value_label('receiver.csi', kind)})" for kind in (first, *others))
+            text = f"The receiver {', or '.join(ways)}"
         estimating = [each for each in self._campaigns if each.receiver.csi != "perfect"]
         if plugins := sorted({name_of(c.receiver.estimator) for c in estimating if is_reference(c.receiver.estimator)}):
-            text += f" with {joined(plugins, 'or')}"
+            text += f", with the plug-in {joined(plugins, 'or')}"
         if built_in := [each for each in estimating if not is_reference(each.receiver.estimator)]:
             bounds = [(receivers(each, plugins=False)[0], each.radio.bandwidth_hz) for each in built_in]
             delays = _listed((own.max_delay / hz for own, hz in bounds), partial(quantity, unit="s", digits=3))
@@ -181,7 +185,7 @@ def _guard_and_pilots(campaign: Campaign, waveform: str) -> tuple[str, str]:
     layout = format_for(campaign).layouts[waveform]
     guard = "a cyclic prefix of {} samples for each symbol"
     if isinstance(layout.precoder, ZeroPadded):
-        guard = "zero padding"
+        guard = "zero padding" + " of {} samples for each symbol" * (campaign.frame.layout == "paper")
     elif not layout.precoder.guards_symbols:
         guard = "one prefix of {} samples for the frame"
     if layout.pilot_cells.size:

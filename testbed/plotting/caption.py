@@ -100,7 +100,7 @@ def _reading(diagram: Diagram) -> list[str]:
         first = ", and later such points are left out" * curves[0].against_ebn0
         sentences.append(f"An arrow hangs from the upper confidence bound of a point with no errors{first}")
     if diagram.moves_bounds:
-        sentences.append("Arrows that share a point stand side by side")
+        sentences.append("Arrows that share a point stand side by side, in the order of their curves")
     if diagram.logarithmic and any(row["frames_lost"] for curve in curves for row in curve.rows):
         sentences.append("A lost frame counts as a frame error with half its bits wrong")
     return sentences

@@ -47,13 +47,16 @@ def legend_entries(diagram: Diagram, kind: str) -> list[list[Trace]]:
     return [] if kind == "none" or not diagram.entries else [*groups[:-1], groups[-1] + diagram.remarks]
 
 
-def with_legend(diagram: Diagram, kind: str, style: Style) -> tuple[Diagram, Legend | None]:
-    """The diagram may gain a decade at its bottom, if that makes room for the legend."""
+def with_legend(diagram: Diagram, kind: str, style: Style, stretch: float = 1) -> tuple[Diagram, Legend | None]:
+    """The diagram may gain a decade at its bottom, if that makes room for the legend.
+
+    `stretch` allows for a font that is so much wider than the style's own.
+    """
     if not (groups := legend_entries(diagram, kind)):
         return diagram, None
-    single, *wider = inside = _arrangements(groups, style)
+    single, *wider = inside = _arrangements(groups, style, stretch)
     if kind == "auto" and any(entry.look.thin for entry in diagram.entries) and _key(diagram):
-        inside = [*inside, *_arrangements(legend_entries(diagram, "key"), style)]
+        inside = [*inside, *_arrangements(legend_entries(diagram, "key"), style, stretch)]
     deeper = replace(diagram, y_limits=(diagram.y_limits[0] / 10, diagram.y_limits[1]))
     for own, legend, corner in itertools.product([diagram, *[deeper] * diagram.may_deepen], inside, CORNERS):
         if _is_free(own, corner, legend.size_in, style):
@@ -67,16 +70,16 @@ def with_legend(diagram: Diagram, kind: str, style: Style) -> tuple[Diagram, Leg
     return diagram, next((each for each in reversed(wider) if each.size_in[0] <= style.width_in - 0.04), single)
 
 
-def _arrangements(groups: list[list[Trace]], style: Style) -> list[Legend]:
+def _arrangements(groups: list[list[Trace]], style: Style, stretch: float) -> list[Legend]:
     """In one column, and then in more."""
-    longest = round(style.width_in * 15.5 / style.scale)
+    longest = round(style.width_in * 15.5 / style.scale / stretch)
     groups = [[replace(each, label=_wrapped(each.label, longest)) for each in group] for group in groups]
     entries = [each for group in groups for each in group]
     heights = (math.ceil(len(entries) / columns) for columns in (2, 3))
     split = (
         [groups] if len(groups) > 1 else [[entries[at : at + n] for at in range(0, len(entries), n)] for n in heights]
     )
-    return [_arranged(columns, style) for columns in ([entries], *split)]
+    return [_arranged(columns, style, stretch) for columns in ([entries], *split)]
 
 
 def _key(diagram: Diagram) -> list[list[Trace]] | None:
@@ -129,7 +132,7 @@ def _wrapped(label: str, longest: int) -> str:
     return textwrap.fill(label, longest, max_lines=3, placeholder="…") if len(label) > longest else label
 
 
-def _arranged(columns: Sequence[list[Trace]], style: Style) -> Legend:
+def _arranged(columns: Sequence[list[Trace]], style: Style, stretch: float) -> Legend:
     size_pt, rows = FONT_PT * style.scale, max(map(len, columns))
     font = FontProperties(family=style.families, size=size_pt)
 
@@ -137,7 +140,8 @@ def _arranged(columns: Sequence[list[Trace]], style: Style) -> Legend:
         return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in label.split("\n"))
 
     across = sum(
-        max(width(each.label) for each in column) / size_pt + HANDLE + TEXT_PAD + COLUMN_PAD for column in columns
+        stretch * max(width(each.label) for each in column) / size_pt + HANDLE + TEXT_PAD + COLUMN_PAD
+        for column in columns
     )
     lines = max(sum(1.2 * each.label.count("\n") + 1 + LINE_PAD for each in column) for column in columns)
     size_in = (across - COLUMN_PAD + 2 * BORDER) * size_pt / 72, (lines - LINE_PAD + 2 * BORDER) * size_pt / 72

@@ -27,6 +27,7 @@ _ARROW = r"""\pgfdeclareplotmark{upper bound}{%
   \pgfpathmoveto{\pgfpoint{-0.14\pgfplotmarksize}{-0.62\pgfplotmarksize}}%
   \pgfpathlineto{\pgfpoint{0pt}{-\pgfplotmarksize}}%
   \pgfpathlineto{\pgfpoint{0.14\pgfplotmarksize}{-0.62\pgfplotmarksize}}\pgfpathclose\pgfusepathqfillstroke}"""
+_STRETCH = 1.25  # The document chooses the font, and a small Computer Modern is so much wider than Times.
 _PLACES = {
     "lower left": "at={(0.02,0.025)}, anchor=south west",
     "upper right": "at={(0.98,0.975)}, anchor=north east",
@@ -38,7 +39,7 @@ _PLACES = {
 
 
 def pgfplots_text(diagram: Diagram, style: Style, legend_kind: str, notes: Sequence[str], caption: str) -> str:
-    diagram, legend = with_legend(diagram, legend_kind, style)
+    diagram, legend = with_legend(diagram, legend_kind, style, _STRETCH)
     colours = dict.fromkeys(each.look.colour[1:] for each in (*diagram.traces, *(legend.entries if legend else ())))
     lines = [
         f"% Written by {CREATOR}. Put \\usepackage{{pgfplots}} in the preamble, and \\input this file in a figure.",
@@ -78,7 +79,7 @@ def pgfplots_text(diagram: Diagram, style: Style, legend_kind: str, notes: Seque
 def _axis_options(diagram: Diagram, style: Style, legend: Legend | None) -> list[str]:
     axis, (width, height) = diagram.axis, style.axes_in
     width -= 0.1 * style.scale  # LaTeX's own fonts may be wider.
-    width -= 1.1 * legend.size_in[0] if legend and legend.place == "right" else 0
+    width -= legend.size_in[0] if legend and legend.place == "right" else 0
     ticks = ",".join(f"{{{latex(text)}}}" for text in axis.ticks.values())
     options = [
         f"scale only axis, width={width:.2f}in, height={height:.2f}in, unbounded coords=jump",

@@ -18,6 +18,11 @@ from testbed.results.rows import Results, Row, warnings_of
 
 TARGETS = (1e-4, 1e-3, 1e-2)
 
+_BASELINES = {
+    "weighted": "one-tap OFDM",
+    "unweighted": "one-tap OFDM with unweighted LLRs",
+    "bound": "OFDM's matched-filter bound",
+}
 _MOST_SENTENCES = 6
 
 
@@ -33,7 +38,7 @@ class Comparison:
     @property
     def baseline_name(self) -> str:
         detector = self.baseline.rows[0]["detector"]
-        return f"{detector} OFDM" if detector in OFDM_DETECTORS else f"OFDM with {detector_label(detector)}"
+        return _BASELINES.get(detector) or f"OFDM with {detector_label(detector)}"
 
     @property
     def warnings(self) -> list[str]:

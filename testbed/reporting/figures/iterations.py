@@ -16,7 +16,7 @@ from testbed.plotting.looks import looks_of
 from testbed.plotting.names import settings_label
 from testbed.plotting.notes import Notes
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.gains import Comparison, compare
+from testbed.reporting.gains import Comparison, compare, precedence
 from testbed.reporting.inputs.sources import Source
 from testbed.results.rows import Results, Row
 
@@ -28,7 +28,8 @@ def iteration_chart(source: Source, gains: Sequence[Comparison]) -> Chart | None
     """The gain in dB where the data reaches one, or else the BER at one point."""
     if max((row["iteration"] for row in source.results.rows), default=1) == 1:
         return None
-    reached = [each for each in gains if each.gain][:_MOST_GAINS]
+    foremost = sorted(gains, key=lambda each: precedence(each.curve, each.baseline))
+    reached = [each for each in foremost if each.gain][:_MOST_GAINS]
     return _gain_chart(source.results, reached) if reached else _ber_chart(source)
 
 
@@ -50,7 +51,8 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
     entries: list[tuple[Artist, str]] = []
     rows, last = [], 1
     notes = Notes([curve for each in gains for curve in (each.curve, each.baseline)])
-    looks = looks_of([each.curve for each in gains])
+    # OFDM is not drawn, but its colour is kept from the others, as in the figures of error rates.
+    looks = looks_of([*(each.curve for each in gains), gains[0].baseline])
     for index, final in enumerate(gains):
         uncounted = _uncounted(final.curve)
         curves = [replace(uncounted, rows=own) for own in zip(*_iterations(results, final.curve.rows), strict=False)]
@@ -77,12 +79,12 @@ def _gain_chart(results: Results, gains: Sequence[Comparison]) -> Chart:
 
 
 def _ber_chart(source: Source) -> Chart | None:
-    """At the point with the lowest BER that has errors after the first iteration."""
+    """At the point with the lowest BER that has errors after the last iteration, or else after the first."""
     curves = source.curves[:MOST_CURVES]
     points = [own for own in _iterations(source.results, curves[0].rows) if own[0]["frames"] > own[0]["frames_lost"]]
     if not points:
         return None
-    chosen = min(points, key=lambda own: own[0]["ber"] or 1)[0]["point"]
+    chosen = min(points, key=lambda own: (own[-1]["ber"] or 1, own[0]["ber"] or 1))[0]["point"]
     values = {key: value for key, value in chosen.items() if key == curves[0].key}
     drawn = [
         replace(

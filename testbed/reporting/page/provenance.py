@@ -8,7 +8,7 @@ from captures import list_decodings
 from testbed.campaign import Campaign, points, to_dict
 from testbed.campaign.transmission import channel_profile
 from testbed.plotting.formatting import counted, printable, quantity, setting, spelt
-from testbed.plotting.names import code_label
+from testbed.plotting.names import code_label, value_label
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.inputs.survey import Seen
 from testbed.reporting.page.blocks import Section, facts_table
@@ -100,7 +100,7 @@ def _fading(campaign: Campaign) -> str:
     if fading := [
         (own, profile) for own in every if not own.channel.replays and (profile := channel_profile(own)).fades
     ]:
-        models = ", ".join(dict.fromkeys(own.channel.model for own, _ in fading))
+        models = ", ".join(dict.fromkeys(value_label("channel.model", own.channel.model) for own, _ in fading))
         texts.append(f"{models}, Doppler up to {quantity(max(each.max_doppler_hz for _, each in fading), 'Hz', 3)}")
     return "; ".join(dict.fromkeys(texts))
 

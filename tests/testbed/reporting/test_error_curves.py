@@ -27,11 +27,11 @@ def ticks(figure):
 
 def test_gain_is_the_distance_between_two_lines():
     (sentence,) = gain_sentences(results(line(5) + ofdm(8.5)))
-    assert sentence == "OTFS, EP, gains 3.5 dB over weighted OFDM at BER 1e-4 (95 % interval: 3.5 to 3.5 dB)."
+    assert sentence == "OTFS, EP, gains 3.5 dB over one-tap OFDM at BER 1e-4 (95 % interval: 3.5 to 3.5 dB)."
 
 
 def test_a_worse_curve_is_said_to_lose():
-    assert "loses 1.5 dB to weighted OFDM" in gain_sentences(results(line(8.5) + ofdm(7)))[0]
+    assert "loses 1.5 dB to one-tap OFDM" in gain_sentences(results(line(8.5) + ofdm(7)))[0]
 
 
 @pytest.mark.parametrize(("ofdm_db", "words"), [(11, "at BER 1e-3"), (13, "at BER 1e-2"), (15, "OFDM stays above it")])
@@ -50,8 +50,8 @@ def test_each_ofdm_baseline_gets_its_gain_once():
     for llrs, at_db in (("weighted", 7), ("unweighted", 9)):
         point = {"receiver.ofdm_llrs": llrs}
         rows += line(5, point=point) + ofdm(at_db, llrs, point=point)
-    found = [re.search(r"gains (\S+) dB over (\w+)", each).groups() for each in gain_sentences(results(rows))]
-    assert found == [("2.0", "weighted"), ("4.0", "unweighted")]
+    found = [re.search(r"gains (\S+) dB over (.+) at BER", each).groups() for each in gain_sentences(results(rows))]
+    assert found == [("2.0", "one-tap OFDM"), ("4.0", "one-tap OFDM with unweighted LLRs")]
 
 
 def test_gains_pair_curves_of_the_same_setting_and_stay_few():

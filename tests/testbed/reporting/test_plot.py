@@ -112,6 +112,34 @@ def test_sources_of_one_kind_go_by_the_settings_that_differ(tmp_path):
     assert "knows the channel, the timing and the carrier offset (perfect CSI)" in made.caption
 
 
+def test_a_swept_knowledge_of_the_channel_is_told_with_the_legends_words(tmp_path):
+    rows = [each for csi in ("pilots", "perfect") for each in line(5, point={"receiver.csi": csi})]
+    caption = testbed.plot(of({}, rows), tmp_path / "a.tex").caption
+    assert "carrier offset (perfect CSI), or estimates the channel from pilots (pilot-only CSI), and allows" in caption
+
+
+def test_the_caption_gives_each_waveforms_guard_and_the_receivers_model(tmp_path):
+    link = Path(__file__).parents[3] / "examples" / "high-doppler-link.toml"
+    pairs = {"ofdm": "lmmse", "zp-otfs": "mrc", "zak": "mp", "otsm": "bound", "afdm": "mmse"}
+    rows = [each for name, detector in pairs.items() for each in line(5, waveform=name, detector=detector)]
+    made = testbed.plot(of(link, rows), tmp_path / "a.tex", x="ebn0")
+    assert made.curves == [
+        "OFDM, LMMSE",
+        "ZP-OTFS, MRC",
+        "Zak-OTFS, MP",
+        "OTSM, matched-filter bound",
+        "AFDM, one-tap MMSE",
+    ]
+    for fact in (
+        "OFDM has a cyclic prefix of 9 samples for each symbol, and scattered pilots; ",
+        "ZP-OTFS and OTSM have zero padding, and an embedded pilot with guards; ",
+        "Zak-OTFS and AFDM have one prefix of 9 samples for the frame",
+        "allows for 2.6 µs of delay and 1.85 kHz of Doppler shift",
+        "(ICI modelled); one-tap detectors ignore ICI",
+    ):
+        assert fact in made.caption
+
+
 def test_a_campaign_that_sets_the_snr_is_drawn_against_it(tmp_path):
     rows = [row({"radio.tx_gain_db": g}, 1e-3, snr_db=9, snr_measured_db=9.0 + g) for g in (0, 3)]
     testbed.plot(of({"channel": {"snr_db": 9}}, rows, "real"), tmp_path / "a.tex")
