@@ -18,7 +18,7 @@ _PORTS, _BEND = 5.6, 8.0
 def draw(scratch: Path) -> bytes:
     radio = load_campaign(_EXAMPLE).radio
     figure, axes = sk.sheet(9, 3.3)
-    sk.box(axes, (1.15, _MIDDLE), (2.0, 1.1), sk.GREEN, "Your computer", f"otfs run\n{radio.uri}")
+    sk.box(axes, (1.15, _MIDDLE), (2.0, 1.1), sk.GREEN, "Your computer", f'uri =\n"{radio.uri}"')
     axes.plot([2.15, 3.0], [_MIDDLE] * 2, color=sk.INK, linewidth=3, solid_capstyle="butt")
     sk.write(axes, (2.57, _MIDDLE + 0.17), "USB")
     sk.box(axes, (4.3, _MIDDLE), (2.6, 2.3), sk.BLUE, "ADALM-Pluto", "no antennas")

@@ -43,4 +43,6 @@ def draw(scratch: Path) -> bytes:
     sk.box(axes, (second, _BOTTOM), _SIZE, sk.YELLOW, "Figures", "an HTML report, and\nfigures for a paper")
     sk.write(axes, (second, _BOTTOM - rise - 0.18), "otfs report, otfs plot")
     sk.arrow(axes, (third - half, _BOTTOM), (second + half, _BOTTOM))
+    shortcut = "otfs simulate goes\nstraight from the campaign\nfile to the results,\nand keeps no samples."
+    sk.write(axes, (first - half, _BOTTOM), shortcut, ha="left", style="italic")
     return sk.png(figure)

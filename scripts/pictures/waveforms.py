@@ -18,11 +18,11 @@ from testbed.plotting.names import waveform_label
 from . import sketching as sk
 
 _ROWS = {  # the axes of its grid, and what one data symbol becomes
-    "ofdm": ("Subcarrier", "Symbol", "One subcarrier, for the length of one OFDM symbol"),
-    "otfs": ("Delay", "Doppler", "A pulse in each OFDM symbol, and the pulses follow a tone"),
-    "zp-otfs": ("Delay", "Doppler", "The same pulses, with a guard of zeros in place of each symbol's prefix"),
-    "zak": ("Delay", "Doppler", "The same pulses, with one prefix for the whole frame"),
-    "otsm": ("Delay", "Sequency", "As ZP-OTFS, but the pulses follow a Walsh sequence of ±1"),
+    "ofdm": ("OFDM symbol", "Subcarrier", "One subcarrier, for the length of one OFDM symbol"),
+    "otfs": ("Doppler", "Delay", "One pulse in each OFDM symbol; the phase turns from pulse to pulse"),
+    "zp-otfs": ("Doppler", "Delay", "The same pulses, with a guard of zeros in place of each symbol's prefix"),
+    "zak": ("Doppler", "Delay", "The same pulses, with one prefix for the whole frame"),
+    "otsm": ("Sequency", "Delay", "As ZP-OTFS, but the signs of the pulses follow a Walsh sequence"),
     "afdm": ("Chirps, row after row", "", "A chirp, which sweeps the band several times"),
 }
 # Smaller than the default frame, so that single cells and pulses can be seen.
@@ -42,7 +42,7 @@ def draw(scratch: Path) -> bytes:
         samples = _alone(form, name, symbol)
         sk.show_kinds(grid, _kinds(layout, symbol))
         grid.set(xlabel=across, ylabel=up, xticks=[], yticks=[])
-        grid.set_title(waveform_label(name), loc="left", weight="bold", size=11)
+        grid.set_title(waveform_label(name) + ', pilots = "dd"' * (name == "otfs"), loc="left", weight="bold", size=11)
         _energy(plane, samples, rate_mhz)
         plane.set_title(summary, loc="left").set_in_layout(False)
         _samples(trace, samples, form.of(name), rate_mhz)
@@ -77,12 +77,13 @@ def _alone(form: FrameFormat, name: str, symbol: int) -> Complex:
 
 
 def _kinds(layout: Layout, symbol: int) -> Integers:
-    """With delay or frequency along each row."""
+    """With delay or frequency upward, as in the picture of the frame. Chirps have one index, and fill the rows."""
     kinds = sk.cell_kinds(layout) if layout.pilot_cells.size else sk.symbol_kinds(layout)
     kinds.flat[np.flatnonzero(kinds == sk.DATA)[symbol]] = sk.CHOSEN
     if isinstance(layout.precoder, DelayRows):
-        return np.roll(kinds, layout.precoder.first_row, axis=0).T
-    return kinds.reshape(layout.pilots.shape)
+        return np.roll(kinds, layout.precoder.first_row, axis=0)
+    kinds = kinds.reshape(layout.pilots.shape)
+    return kinds if layout.precoder.name == "afdm" else kinds.T
 
 
 def _energy(axes: Axes, samples: Complex, rate_mhz: float) -> None:
