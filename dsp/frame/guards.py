@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Complex
-from dsp.frame.spec import ICI_DOPPLER, FrameSpec, default_pilots_per_symbol
+from dsp.frame.spec import FrameSpec, default_pilots_per_symbol
 
 DELAY_SLACK = 2  # rows on each side of a guard, for the timing's error and the tails of fractional delays
 _HIGHEST_PEAK = 14  # times the mean power, of a pilot's pulse: data has such peaks too
@@ -51,6 +51,6 @@ class DelayGuard(NamedTuple):
 
 def guards_delays(spec: FrameSpec) -> bool:
     """Whether OTFS's embedded pilot has a delay guard. At strong Doppler that takes less room than a Doppler guard."""
-    if spec.layout == "paper" or spec.pilots != "dd" or (spec.max_doppler or 0) * spec.subcarriers <= ICI_DOPPLER:
+    if spec.layout == "paper" or spec.pilots != "dd" or not spec.strong_doppler:
         return False
     return DelayGuard.of(spec).rows * spec.symbols < guard_rows(spec) * spec.used_subcarriers

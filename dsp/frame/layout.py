@@ -12,6 +12,7 @@ from dsp.arrays import Complex, Integers
 from dsp.catalogue import WAVEFORMS
 from dsp.frame.generator import seeded_phases
 from dsp.frame.guards import DelayGuard, guard_rows, guards_delays
+from dsp.frame.scattered import edged_pilots, even_pilots
 from dsp.frame.spec import FrameSpec
 
 if TYPE_CHECKING:
@@ -127,7 +128,7 @@ def build_layout(spec: FrameSpec, waveform: "Waveform", *, embeds: bool) -> Layo
     else:
         overhead = spec.pilots_per_symbol * spec.symbols
     _check_room(spec, waveform, overhead)
-    pilot_cells = _scatter(0 if embeds else overhead, *shape)
+    pilot_cells = (edged_pilots if spec.strong_doppler else even_pilots)(0 if embeds else overhead, *shape)
     pilots = np.zeros(shape, np.complex64)
     pilots.flat[pilot_cells] = seeded_phases(spec.seed, "pilots", len(pilot_cells))
     data_cells: Integers = np.delete(np.arange(math.prod(shape)), pilot_cells)
@@ -153,12 +154,3 @@ def _check_room(spec: FrameSpec, waveform: "Waveform", overhead: int) -> None:
             f'pilots and guards need {overhead} cells, and the frame has only {cells}; for "{waveform.name}", use a '
             "larger frame, or lower max_delay_s or max_doppler_hz"
         )
-
-
-def _scatter(count: int, symbols: int, carriers: int) -> Integers:
-    """Cells evenly spaced in each symbol, moving on by 5/13 of their spacing from one symbol to the next."""
-    cells = []
-    for symbol in range(symbols):
-        here = count * (symbol + 1) // symbols - count * symbol // symbols
-        cells += [symbol * carriers + (13 * k + 5 * symbol % 13) * carriers // (13 * here) for k in range(here)]
-    return np.array(cells, np.intp)

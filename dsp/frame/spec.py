@@ -46,6 +46,11 @@ class FrameSpec:
     def design_doppler(self) -> float:
         return DESIGN_DOPPLER if self.max_doppler is None else self.max_doppler
 
+    @property
+    def strong_doppler(self) -> bool:
+        """Whether the frame is laid out for a Doppler shift at which subcarriers interfere."""
+        return (self.max_doppler or 0) * self.subcarriers > ICI_DOPPLER
+
     @cached_property
     def preamble_samples(self) -> int:
         return PREAMBLE_SAMPLES if self.layout == "air" else 0
