@@ -19,7 +19,7 @@ from testbed.cli.output import print_table
 _LINK = Path(__file__).parents[1] / "examples" / "high-doppler-link.toml"
 _BER, _FLOOR, _FLOOR_DB = 1e-3, 1e-5, 35
 # Modulation, code rate, the most that estimation may cost, and the SNRs around the crossings.
-_CASES = (("16qam", "1/2", 1.5, [10, 11, 12, 13, 14]), ("64qam", "3/4", 2.0, [19, 20, 21, 22, 23, 24]))
+_CASES = (("16qam", "1/2", 1.5, [10, 11, 12, 13, 14]), ("64qam", "3/4", 2.0, [21, 22, 23, 24, 25, 26, 27]))
 
 
 def crossings(keys: dict[str, Any], workers: int | None) -> dict[str, float]:

@@ -96,8 +96,10 @@ def default_pilots_per_symbol(
     """802.11's share, or more where the channel that the frame is laid out for has more unknowns.
 
     The default bounds are wide, and few channels fill them. One that is stated may be reached, so it gets more pilots.
+    Where subcarriers interfere, the data leaks into the pilots, and it takes more again to tell the two apart.
     """
     delays = used * ((prefix if max_delay is None else max_delay) + 3) / subcarriers + 3
     dopplers = 2 * (DESIGN_DOPPLER if max_doppler is None else max_doppler) * (subcarriers + prefix) * symbols + 2
-    per_unknown = 1.25 if max_delay is None and max_doppler is None else 2.5
+    stated = 3.5 if (max_doppler or 0) * subcarriers > ICI_DOPPLER else 2.5
+    per_unknown = 1.25 if max_delay is None and max_doppler is None else stated
     return min(max(round(used / 13), math.ceil(per_unknown * delays * dopplers / symbols)), used // 2)

@@ -110,6 +110,13 @@ def test_a_waveform_alone_is_found_and_estimated_at_a_quarter_of_the_spacing(nam
     assert (row["frames_lost"], row["bit_errors"], row["warnings"]) == (0, 0, [])
 
 
+def test_scattered_pilots_carry_64qam_with_no_floor():
+    """With evenly spread pilots, false fades at the grid's edges cost one frame in 30 in the first pass."""
+    keys = {"frame.waveforms": ["otfs"], "frame.modulation": "64qam", "frame.code_rate": "3/4", "frames": 128}
+    first, *_, final = rows(LINK | keys | {"channel.snr_db": 35})
+    assert (first["frame_errors"] <= 1, final["bit_errors"]) == (True, 0)
+
+
 def test_the_delay_doppler_pilot_follows_500_kmh():
     keys = {"frame.waveforms": ["otfs", "ofdm"], "frame.pilots": "dd", "frame.symbols": 32, "frames": 16}
     found = rows(LINK | keys | {"channel.snr_db": 13.5, "frame.code": "5,7"})
