@@ -108,7 +108,8 @@ def test_on_a_random_link_the_residual_holds_the_noise_and_none_of_the_channel(t
     assert stated_noise(true) > 0.95 * true["gap_noise"].mean()
     assert channel_left(fitted) < 0.05
     assert np.array_equal(first["channel"], fitted["channel_estimate"])
-    strengths = [np.mean(abs(each["channel"] * each["sent"]) ** 2) for each in (fitted, true)]
+    # The truth leaves the paths' common Doppler shift in, which moves power from a cell's gain to its interference.
+    strengths = [np.mean(abs(each["channel"] * each["sent"]) ** 2) + each["noise"].mean() for each in (fitted, true)]
     assert strengths[0] == pytest.approx(strengths[1], rel=0.05)
 
 
