@@ -7,6 +7,8 @@ theme:
   font: false # The theme's own fonts would load from outside.
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
+extra_css: [site.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -28,6 +30,8 @@ plugins:
             allow_inspection: false # The source is only read, so the build needs none of the product's dependencies.
             heading_level: 3
             members: false # Only the API page lists members.
+            preload_modules: [dsp] # It defines the types that testbed.plugins offers.
+            show_labels: false
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false

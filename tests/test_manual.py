@@ -51,6 +51,7 @@ def follow(page):
                 command = ["bash", "-euo", "pipefail", "-c", variables + code]
                 done = subprocess.run(command, capture_output=True, text=True, timeout=600)
                 assert done.returncode == 0, f"{page.name}\n{code}\n{done.stderr}"
+                assert page.parent.name != "tutorials" or "Warning" not in done.stderr, f"{code}\n{done.stderr}"
 
 
 def test_the_pages_work_one_after_another_in_one_folder(clone):

@@ -41,7 +41,7 @@ class PathTable(Table):
     spectrum: Literal["clarke", "one-sided", "shift"] | None = None
     """Spread over +-doppler_hz, from 0 to it, or at it alone. Default: "shift" if doppler_hz is set, else "clarke"."""
     k_factor_db: float | None = Field(None, ge=-100)
-    """Makes it Rician; inf for a constant magnitude. Default: Rayleigh."""
+    """Makes the path Rician; inf for a constant magnitude. Default: Rayleigh."""
 
     @field_validator("k_factor_db")
     @classmethod
@@ -98,13 +98,13 @@ class ChannelTable(Table):
     interval_s: Seconds | None = Field(None, ge=1e-12, le=1e4)
     """The time between the file's snapshots, where the file does not give it."""
     columns: Literal["subcarriers", "fft", "taps"] | None = None
-    """What a file's plain matrix has in a row: subcarriers from the lowest, subcarriers in an FFT's order, or taps."""
+    """What a row of a plain matrix holds: subcarriers in rising order, subcarriers in FFT order, or taps."""
     bandwidth_hz: Hertz | None = Field(None, ge=1, le=1e12)
-    """Of such a matrix: its subcarriers times their spacing, or its taps in a second."""
+    """The bandwidth of a plain matrix: its subcarriers times their spacing, or its taps per second."""
     index: int | None = Field(None, ge=0, le=10**9)
-    """Which of the file's links, or of a store's points, from 0. Needed where there are several."""
+    """Selects one of the file's links or of a store's points, from 0. It is needed if there are several."""
     dynamic_range_db: float = Field(60, ge=0, le=120)
-    """The file's taps that lie further below its strongest are dropped."""
+    """Taps more than this far below the file's strongest tap are dropped."""
     tx_filter: tuple[Weight, ...] = Field((1.0,), min_length=1, max_length=64)
     """The transmit filter: FIR taps at radio.bandwidth_hz."""
     rx_filter: tuple[Weight, ...] = Field((1.0,), min_length=1, max_length=64)
@@ -222,11 +222,11 @@ class ImpairmentsTable(Table):
     iq_gain_db: Decibels = Field(0, ge=-6, le=6)
     """Receiver IQ imbalance: the gain of Q over I."""
     iq_phase_deg: float = Field(0, ge=-45, le=45)
-    """Receiver IQ imbalance: the phase of Q from where it belongs."""
+    """Receiver IQ imbalance: the phase error of Q."""
     tx_iq_gain_db: Decibels = Field(0, ge=-6, le=6)
     """Transmitter IQ imbalance: the gain of Q over I."""
     tx_iq_phase_deg: float = Field(0, ge=-45, le=45)
-    """Transmitter IQ imbalance: the phase of Q from where it belongs."""
+    """Transmitter IQ imbalance: the phase error of Q."""
     tx_leakage_dbc: Decibels | None = Field(None, le=60)
     """The transmitter's LO leakage, relative to the signal."""
     tx_p1db_dbfs: Decibels | None = Field(None, ge=-60, le=60)
@@ -242,11 +242,11 @@ class ImpairmentsTable(Table):
     response_ripple_db: Decibels = Field(0, ge=0, le=6)
     """Ripple of the frequency response, peak to peak, with three periods in one sample rate."""
     loop_delay_s: Seconds = Field(0, ge=0, le=100)
-    """Delay from transmitter to receiver, which shows against a device's clock."""
+    """The delay from transmitter to receiver, which shows in a device's timestamps."""
     clip_dbfs: Decibels | None = Field(None, ge=-100, le=60)
     """The receiver clips I and Q at this level."""
     adc_bits: int | None = Field(None, ge=2, le=16)
-    """The receiver's converter, which also clips at full scale."""
+    """The resolution of the receiver's converter, which also clips at full scale."""
 
     def faults(self) -> "Impairments":
         """These faults for the engine."""

@@ -44,7 +44,7 @@ class FrameTable(Table):
     max_delay_s: Seconds | None = Field(None, ge=0, le=10)
     """The longest delay that pilots and guards are laid out for. Default: the prefix."""
     max_doppler_hz: Hertz | None = Field(None, ge=0, le=1e9)
-    """The largest Doppler shift that they are laid out for. Default: 0.027 % of the bandwidth."""
+    """The largest Doppler shift that pilots and guards are laid out for. Default: 0.027 % of the bandwidth."""
     used_subcarriers: int | None = Field(None, ge=4, le=4096)
     """Subcarriers between the guard bands of the air layout. Default: 52 of every 64."""
     pilots_per_symbol: int | None = Field(None, ge=1, le=2048)
@@ -73,9 +73,9 @@ class RadioTable(Table):
     bandwidth_hz: Hertz = Field(10e6, ge=1e3, le=1e10)
     """The frame's sample rate: subcarriers times their spacing."""
     tx_gain_db: Decibels | None = None
-    """In the device's own range. A real transmitter has no default, and steering never goes above it."""
+    """The transmit gain, in the device's own range. A real radio has no default. Steering never goes above it."""
     rx_gain_db: Decibels | None = None
-    """In the device's own range. Default: a fixed gain in the middle of it."""
+    """The receive gain, in the device's own range. Default: the middle of that range."""
     oversampling: int = Field(1, ge=1, le=16)
     """The radios run at this multiple of bandwidth_hz."""
     offset_hz: Hertz = 0
@@ -114,7 +114,7 @@ class RadioTable(Table):
 
 class ReceiverTable(Table):
     detector: Detector | Annotated[tuple[Detector, ...], Field(min_length=1)] = "ep"
-    """A list compares several on the same samples."""
+    """The detector for all waveforms except OFDM. A list compares several on the same samples."""
     ici: Literal["auto", "model", "ignore"] = "auto"
     """"model": time-varying taps. "ignore": one gain a cell. "auto": "model" above 2 % Doppler, or where needed."""
     estimator: Estimator = "slepian"
@@ -122,9 +122,9 @@ class ReceiverTable(Table):
     feedback: Literal["posterior", "extrinsic"] = "posterior"
     """The decoder output from which "tf", "dd" and plug-ins get soft symbols."""
     ofdm_llrs: OfdmDetector = "weighted"
-    """Exact LLRs for each cell, or MMSE and then one noise variance for all."""
+    """OFDM's detector: exact LLRs for each cell, or MMSE with one noise variance for all cells."""
     csi: Literal["estimated", "pilots", "perfect"] = "estimated"
-    """Pilots and then soft symbols; pilots alone; or the simulator's true channel, timing and offsets."""
+    """The channel comes from pilots and soft symbols, from pilots alone, or from the simulator's truth."""
     iterations: int = Field(3, ge=1, le=64)
     """Passes through detector and decoder. A frame stops once its CRC holds."""
     max_delay_s: Seconds | None = Field(None, ge=0, le=10)
@@ -165,9 +165,9 @@ class Campaign(Table):
     dwell_s: Seconds | None = Field(None, ge=0.1, le=86_400)
     """`transmit` and `record` step through the sweep together, this long at each point, by the UTC clock."""
     clock_error_s: Seconds | None = Field(None, ge=0, le=3600)
-    """With dwell_s: the most that the two computers' clocks differ. Default: 1, or less if the step is short."""
+    """With dwell_s: the largest difference between the two computers' clocks. Default: 1, less for short steps."""
     retune_s: Seconds | None = Field(None, ge=0, le=3600)
-    """With dwell_s: the longest that the transmitter takes to begin a step. Default: 1, or less if that is short."""
+    """With dwell_s: the longest time that the transmitter needs to begin a step. Default: 1, less for short steps."""
     frame: FrameTable = FrameTable()
     radio: RadioTable = RadioTable()
     channel: ChannelTable = ChannelTable()

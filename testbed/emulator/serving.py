@@ -1,4 +1,4 @@
-"""The air with both of its doors open."""
+"""The emulator with both of its interfaces served."""
 
 import logging
 import os
@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 class Emulator:
-    """Emulated radios for the length of a `with` block, on the air that a campaign's [channel] and [impairments] set.
+    """Emulated radios for the length of a `with` block, linked by a campaign's `[channel]` and `[impairments]`.
 
     `campaign` and `overrides` are as `load_campaign` takes them, and `faults` as `inject` does. `pluto_uri` and
     `soapy_uri` are fit for `radio.uri`; the latter is None if the SoapySDR module cannot be built. `env` is what other
