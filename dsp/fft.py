@@ -1,7 +1,8 @@
-"""A two-dimensional FFT of small complex64 grids, several times as fast as SciPy's, which is built for old processors.
+"""FFTs of complex64 rows and small grids, several times as fast as SciPy's, which is built for old processors.
 
 Stockham's algorithm transforms all columns at once, so every step runs along memory. The rows get the same steps
-between two transpositions. A grid stays in the cache throughout, and its result does not depend on the batch.
+between two transpositions. A single row is folded into a grid, with twiddle factors between the two axes. A grid stays
+in the cache throughout, and its result does not depend on the batch.
 """
 
 import functools
@@ -10,16 +11,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.jit import kernel
 from dsp.vectors import Memory, Vector, loop, routine, vectors_along
 
-_RADICES = (4, 2, 3, 5)
+_RADICES = (4, 2, 3, 5, 13)  # 13 is a factor of the usual counts of carriers
 _WIDTH = 4  # complex numbers in a vector
 _FLOATS = 2 * _WIDTH
 _MOST_CELLS = 2**16
-_TRANSPOSE = 0  # in place of a step's radix
+_TRANSPOSE, _MULTIPLY = 0, 1  # in place of a step's radix
+
+Step = tuple[int, int, int, Complex]  # the radix, the number of butterflies, their length, and the weights
 
 
 def suits(grids: Complex) -> bool:
@@ -29,10 +33,30 @@ def suits(grids: Complex) -> bool:
 
 def fft2(grids: Complex, sign: int) -> Complex:
     """The unitary transform with exp(sign j 2 pi ...) from row to row, and the other sign from column to column."""
-    grids = np.ascontiguousarray(grids)
-    result, size = np.empty_like(grids), 2 * math.prod(grids.shape[-2:])
-    source, target = (each.view(np.float32).reshape(-1, size) for each in (grids, result))
-    _transform(source, *_plan(*grids.shape[-2:], sign), np.empty((2, size), np.float32), target)
+    return _run(grids, math.prod(grids.shape[-2:]), _grid_plan(*grids.shape[-2:], sign))
+
+
+def fft(rows: Complex) -> Complex:
+    """The unitary transform along the last axis, for any size and type."""
+    return _along_rows(rows, -1)
+
+
+def ifft(rows: Complex) -> Complex:
+    """The inverse of `fft`."""
+    return _along_rows(rows, 1)
+
+
+def _along_rows(rows: Complex, sign: int) -> Complex:
+    if rows.dtype == np.complex64 and (plan := _row_plan(rows.shape[-1], sign)):
+        return _run(rows, rows.shape[-1], plan)
+    return (scipy.fft.ifft if sign > 0 else scipy.fft.fft)(rows, norm="ortho")
+
+
+def _run(values: Complex, size: int, plan: tuple[Integers, Real]) -> Complex:
+    values = np.ascontiguousarray(values)
+    result = np.empty_like(values)
+    source, target = (each.view(np.float32).reshape(-1, 2 * size) for each in (values, result))
+    _transform(source, *plan, np.empty((2, 2 * size), np.float32), target)
     return result
 
 
@@ -52,45 +76,89 @@ def _factors(size: int) -> list[int]:
 
 
 @functools.lru_cache(maxsize=64)
-def _plan(rows: int, columns: int, sign: int) -> tuple[Integers, Real]:
-    """Each step's radix, its number of butterflies, their length and its place among the weights; and the weights.
+def _grid_plan(rows: int, columns: int, sign: int) -> tuple[Integers, Real]:
+    down, along = _column_steps(rows, columns, sign), _column_steps(columns, rows, -sign)
+    return _packed([*down, _transposition(rows, columns), *along, _transposition(columns, rows)])
 
-    A step's weights are a quarter turn, and then each butterfly's twiddle factors.
-    """
-    steps, weights = [], list[complex]()
-    for size, length, turn in (rows, columns, sign * 1j), (columns, rows, -sign * 1j):
-        count, shape = size, (size, length)
-        for radix in _factors(size):
-            angles = 2 * np.pi / count * np.outer(np.arange(count // radix), np.arange(radix))
-            steps.append((radix, count // radix, length, len(weights)))
-            weights += [turn, *(np.exp(turn * angles.ravel()) * (size**-0.5 if count == size else 1))]
-            count, length = count // radix, length * radix
-        steps.append((_TRANSPOSE, *shape, 0))
-    # To multiply (a, b) by x + j y, take (x, x) (a, b) + (-y, y) (b, a).
-    pairs = np.stack([np.outer(np.real(weights), [1, 1]), np.outer(np.imag(weights), [-1, 1])], axis=1)
-    return np.array(steps, np.int64), np.tile(pairs, _WIDTH).astype(np.float32)
+
+@functools.lru_cache(maxsize=64)
+def _row_plan(size: int, sign: int) -> tuple[Integers, Real] | None:
+    """For the folding with the fewest steps, and then with the fewest vectors that overlap."""
+    shapes = [(rows, size // rows) for rows in range(1, math.isqrt(size) + 1) if not size % rows]
+    if not (shapes := [shape for shape in shapes if _suits_shape(*shape)]):
+        return None
+    rows, columns = min(
+        shapes, key=lambda shape: (sum(len(_factors(n)) for n in shape), sum(-n % _WIDTH / n for n in shape), shape[1])
+    )
+    twiddles = np.exp(sign * 2j * np.pi / size * np.outer(np.arange(rows), np.arange(columns))).ravel()
+    between = [(_MULTIPLY, 1, size, twiddles), _transposition(rows, columns)]
+    return _packed([*_column_steps(rows, columns, sign), *between, *_column_steps(columns, rows, sign)])
+
+
+def _column_steps(size: int, length: int, sign: int) -> list[Step]:
+    """A step's weights are a quarter turn, and then each butterfly's twiddle factors. Each fills a vector."""
+    steps, count = [], size
+    for radix in _factors(size):
+        angles = 2 * np.pi / count * np.outer(np.arange(count // radix), np.arange(radix))
+        weights = np.r_[sign * 1j, np.exp(sign * 1j * angles.ravel()) * (size**-0.5 if count == size else 1)]
+        steps.append((radix, count // radix, length, weights.repeat(_WIDTH)))
+        count, length = count // radix, length * radix
+    return steps
+
+
+def _transposition(rows: int, columns: int) -> Step:
+    return _TRANSPOSE, rows, columns, np.zeros(0, complex)
+
+
+def _packed(steps: list[Step]) -> tuple[Integers, Real]:
+    """To multiply (a, b) by x + j y, take (x, x) (a, b) + (-y, y) (b, a). Each step gets the places of its two rows."""
+    weights = np.concatenate([step[3] for step in steps])
+    firsts = np.cumsum([0, *(len(step[3]) for step in steps)])
+    table = [(*step[:3], first, first + len(weights)) for step, first in zip(steps, firsts, strict=False)]
+    pairs = np.concatenate([np.outer(weights.real, [1, 1]), np.outer(weights.imag, [-1, 1])])
+    return np.array(table, np.int64), pairs.astype(np.float32)
 
 
 @kernel
 def _transform(grids: Real, steps: Integers, weights: Real, spare: Real, result: Real) -> None:
-    for grid in range(len(grids)):
-        source = grids[grid]
-        for step in range(len(steps)):
-            target = result[grid] if step == len(steps) - 1 else spare[step & 1]
-            _step(steps[step], weights, source, target)
-            source = target
+    _all_steps(grids, len(grids), grids.shape[1], steps, len(steps), weights, spare, result)
 
 
 @routine
+def _all_steps(
+    grids: Memory, count: Any, size: Any, steps: Memory, step_count: Any, weights: Memory, spare: Memory, result: Memory
+) -> None:
+    """The first step reads a grid and the last writes its result. Between them, the two spare grids take turns."""
+    builder, one = grids.builder, count.type(1)
+
+    def before(step: Any, end: Any, outside: Memory) -> Memory:
+        inside = spare.skip(builder.mul(builder.and_(step, one), size))
+        return Memory(builder, builder.select(builder.icmp_signed("==", step, end), outside.pointer, inside.pointer))
+
+    with loop(builder, count) as grid, loop(builder, step_count) as step:
+        source = before(step, count.type(0), grids.skip(builder.mul(grid, size)))
+        target = before(builder.add(step, one), step_count, result.skip(builder.mul(grid, size)))
+        _step(steps.skip(step, 5), weights, source, target)
+
+
 def _step(step: Memory, weights: Memory, source: Memory, target: Memory) -> None:
     builder = step.builder
-    radix, count, length, first_weight = (step.integer(index) for index in range(4))
-    for choice in (_TRANSPOSE, *_RADICES):
+    radix, count, length = (step.integer(index) for index in range(3))
+    real, imag = (weights.skip(step.integer(index), 2) for index in (3, 4))
+    for choice in (_TRANSPOSE, _MULTIPLY, *_RADICES):
         with builder.if_then(builder.icmp_signed("==", radix, radix.type(choice))):
             if choice == _TRANSPOSE:
                 _transpose(count, length, source, target)
+            elif choice == _MULTIPLY:
+                _multiply(length, real, imag, source, target)
             else:
-                _butterflies(choice, count, length, weights.skip(first_weight, 2 * _FLOATS), source, target)
+                _butterflies(choice, count, length, real, imag, source, target)
+
+
+def _multiply(length: Any, real: Memory, imag: Memory, source: Memory, target: Memory) -> None:
+    with vectors_along(source.builder, length, _WIDTH) as place:
+        value, x, y = (each.skip(place, 2).load(_FLOATS) for each in (source, real, imag))
+        target.skip(place, 2).store(_swapped(value).times_plus(y, value * x))
 
 
 def _transpose(rows: Any, columns: Any, source: Memory, target: Memory) -> None:
@@ -104,18 +172,20 @@ def _transpose(rows: Any, columns: Any, source: Memory, target: Memory) -> None:
             corner.skip(rows, 2 * n).store(upper.take(range(n, _WIDTH**2, _WIDTH), lower))
 
 
-def _butterflies(radix: int, count: Any, length: Any, weights: Memory, source: Memory, target: Memory) -> None:
+def _butterflies(
+    radix: int, count: Any, length: Any, real: Memory, imag: Memory, source: Memory, target: Memory
+) -> None:
     """From source [radix, count, length] to target [count, radix, length]."""
-    builder, quarter = source.builder, weights.skip(_FLOATS).load(_FLOATS)
+    builder, quarter = source.builder, imag.load(_FLOATS)
     with loop(builder, count) as butterfly:
-        own = weights.skip(butterfly, 2 * _FLOATS * radix)
-        twiddles = [own.skip(1 + n, 2 * _FLOATS).load(2 * _FLOATS).halves() for n in range(radix)]
+        own = [each.skip(butterfly, _FLOATS * radix) for each in (real, imag)]
+        twiddles = [[each.skip(1 + n, _FLOATS).load(_FLOATS) for each in own] for n in range(radix)]
         start, apart = builder.mul(butterfly, length), builder.mul(count, length)
         with vectors_along(builder, length, _WIDTH) as place:
             values = [source.skip(start, 2).skip(apart, 2 * n).skip(place, 2).load(_FLOATS) for n in range(radix)]
             for n, value in enumerate(_dft(values, lambda each: _swapped(each) * quarter)):
-                real, imag = twiddles[n]
-                turned = _swapped(value).times_plus(imag, value * real) if n else value * real
+                x, y = twiddles[n]
+                turned = _swapped(value).times_plus(y, value * x) if n else value * x
                 target.skip(start, 2 * radix).skip(length, 2 * n).skip(place, 2).store(turned)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 
 from dsp.arrays import Complex, Integers, Real
+from dsp.fft import fft, ifft
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,11 @@ class Blocks:
 
     def synthesise(self, cells: Complex, delay: float = 0) -> Complex:
         """Cells to blocks [frames, count, size], each delayed cyclically. It keeps the energy."""
-        values = self._to_bins(cells)
-        spectra = np.zeros((len(cells), self.count, self.size), np.complex64)
-        for source, target in self._runs:
-            spectra[..., target] = values[..., source] * _ramp(self, delay)[source] if delay else values[..., source]
-        return scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
+        return ifft(self._spectra(cells, delay))
 
     def analyse(self, blocks: Complex, delay: float = 0) -> Complex:
         """The adjoint of `synthesise`, and so its inverse."""
-        spectra = scipy.fft.fft(blocks, norm="ortho")
+        spectra = fft(blocks)
         values = np.empty((len(blocks), self.count, len(self.bins)), np.complex64)
         for target, source in self._runs:
             values[..., target] = spectra[..., source] * _ramp(self, -delay)[target] if delay else spectra[..., source]
@@ -66,10 +63,11 @@ class Blocks:
 
     def modulate(self, cells: Complex) -> Complex:
         """The samples [frames, samples]."""
-        blocks = self.synthesise(cells)
-        prefixes = blocks[..., self.size - self.prefix :]
-        prefixes = prefixes if self.prefix_turns is None else prefixes * self.prefix_turns
-        return np.concatenate([prefixes, blocks], axis=-1).reshape(len(cells), -1)
+        return self._with_prefixes(self.synthesise(cells))
+
+    def to_send(self, cells: Complex) -> Complex:
+        """`modulate` with SciPy's rounding, so that a campaign sends the same burst in every release."""
+        return self._with_prefixes(scipy.fft.ifft(self._spectra(cells, 0), norm="ortho", overwrite_x=True))
 
     def match(self, samples: Complex) -> Complex:
         """The adjoint of `modulate`: each prefix is added to the end of its block."""
@@ -85,9 +83,9 @@ class Blocks:
 
     def confine(self, blocks: Complex, gains: Real) -> Complex:
         """`synthesise` after `analyse`, with gains [frames] between them: the blocks' part that is in the band."""
-        spectra = scipy.fft.fft(blocks, overwrite_x=True)
+        spectra = fft(blocks)
         spectra *= gains[:, None, None] * self._in_band
-        return scipy.fft.ifft(spectra, overwrite_x=True)
+        return ifft(spectra)
 
     @property
     def core(self) -> "Blocks":
@@ -109,6 +107,18 @@ class Blocks:
     def cell_offset(self, window: int) -> float:
         """Samples from the middle of a symbol's part of such a window to the time that its cells show."""
         return 0.0
+
+    def _spectra(self, cells: Complex, delay: float) -> Complex:
+        values = self._to_bins(cells)
+        spectra = np.zeros((len(cells), self.count, self.size), np.complex64)
+        for source, target in self._runs:
+            spectra[..., target] = values[..., source] * _ramp(self, delay)[source] if delay else values[..., source]
+        return spectra
+
+    def _with_prefixes(self, blocks: Complex) -> Complex:
+        prefixes = blocks[..., self.size - self.prefix :]
+        prefixes = prefixes if self.prefix_turns is None else prefixes * self.prefix_turns
+        return np.concatenate([prefixes, blocks], axis=-1).reshape(len(blocks), -1)
 
     def _to_bins(self, cells: Complex) -> Complex:
         return cells
@@ -152,10 +162,10 @@ class _Body(Blocks):
         return np.fft.ifftshift(np.arange(size) - size // 2)
 
     def _to_bins(self, cells: Complex) -> Complex:
-        return scipy.fft.fft(cells.reshape(len(cells), 1, -1), norm="ortho")
+        return fft(cells.reshape(len(cells), 1, -1))
 
     def _from_bins(self, values: Complex) -> Complex:
-        return scipy.fft.ifft(values, norm="ortho", overwrite_x=True).reshape(len(values), self.symbols, -1)
+        return ifft(values).reshape(len(values), self.symbols, -1)
 
 
 class OneBlock(_Body):
@@ -183,12 +193,12 @@ class OneBlock(_Body):
 
 def to_cells(body: Complex) -> Complex:
     """The spectra, with ascending frequencies, of a body's parts [frames, symbols, samples]."""
-    return scipy.fft.fft(body * _centring(body.shape[-1]), norm="ortho", overwrite_x=True)
+    return fft(body * _centring(body.shape[-1]))
 
 
 def to_body(cells: Complex) -> Complex:
     """The inverse of `to_cells`."""
-    body = scipy.fft.ifft(cells, norm="ortho")
+    body = ifft(cells)
     body *= _centring(body.shape[-1]).conj()
     return body
 

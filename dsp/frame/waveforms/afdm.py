@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
 from dsp.arrays import Complex, phasor
+from dsp.fft import fft, ifft
 from dsp.frame.blocks import Blocks, OneBlock, to_body, to_cells
 from dsp.frame.guards import DELAY_SLACK, delay_rows, least_pilots
 from dsp.frame.layout import DelayAxis, Layout, embedded_layout, regular_carriers
@@ -29,12 +29,12 @@ class Afdm(Waveform):
 
     def spread(self, symbols: Complex) -> Complex:
         size = symbols.shape[1]
-        body = scipy.fft.ifft(symbols[..., 0] * _chirp(self.c2, size), norm="ortho", overwrite_x=True)
+        body = ifft(symbols[..., 0] * _chirp(self.c2, size))
         return to_cells((body * _chirp(self.c1, size)).reshape(len(body), self.symbols, -1))
 
     def despread(self, cells: Complex) -> Complex:
         body = to_body(cells).reshape(len(cells), -1)
-        spectrum = scipy.fft.fft(body * _chirp(-self.c1, body.shape[1]), norm="ortho", overwrite_x=True)
+        spectrum = fft(body * _chirp(-self.c1, body.shape[1]))
         return (spectrum * _chirp(-self.c2, body.shape[1]))[..., None]
 
     def blocks(self, spec: FrameSpec) -> Blocks:
@@ -47,9 +47,9 @@ class Afdm(Waveform):
         if not layout.embedded.size:
             return values
         body = values.reshape(len(values), -1)
-        chirps = scipy.fft.fft(body * _chirp(-self.c1, body.shape[1]), overwrite_x=True)
+        chirps = fft(body * _chirp(-self.c1, body.shape[1]))
         chirps[:, : layout.embedded.size] = 0
-        return (scipy.fft.ifft(chirps, overwrite_x=True) * _chirp(self.c1, body.shape[1])).reshape(values.shape)
+        return (ifft(chirps) * _chirp(self.c1, body.shape[1])).reshape(values.shape)
 
     def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
         if chirps_per_delay(replace(spec, max_doppler=max_doppler)) > chirps_per_delay(spec):

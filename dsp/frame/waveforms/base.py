@@ -73,7 +73,7 @@ class Waveform(ABC):
     def modulate(self, form: "FrameFormat", symbols: Complex) -> Complex:
         """The samples [frames, samples] that follow the preamble, for data symbols [frames, data symbols]."""
         grid = form.layouts[self.name].fill(symbols, to_send=True) * form.window * form.cell_amplitude
-        return form.of(self.name).blocks.modulate(grid)
+        return form.of(self.name).blocks.to_send(grid)
 
     def demodulate(self, form: "FrameFormat", samples: Complex) -> Complex:
         """The inverse of `modulate`, with no channel between them."""
