@@ -6,6 +6,7 @@ from scipy import special, stats
 
 from dsp.channel import Impairments, Link, draw_paths, frequency_response
 from dsp.channel.paths import combine_taps, draw_endless_paths
+from testbed import InputError, load_campaign
 from testbed.campaign.channel_tables import MODELS, WIRES, ChannelTable
 
 DOPPLER_HZ = 1093.35  # 200 km/h at 5.9 GHz
@@ -58,7 +59,7 @@ def test_delay_spreads_are_the_published_ones(keys, spread_ns):
     assert rms_delay(profile(**keys)) * 1e9 == pytest.approx(spread_ns, rel=0.01)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in (*WIRES, "paths")])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in (*WIRES, "paths", "file")])
 def test_frequency_correlation_is_the_transform_of_the_delay_profile(name):
     model, frequencies_hz = profile(model=name), np.linspace(0, 4e6, 9)
     cells = frequency_response(draw_paths(model, np.random.default_rng(2), 4000), np.array([1e-4]), frequencies_hz)[
@@ -155,7 +156,6 @@ def test_one_long_stream_shows_the_delay_profile_and_the_doppler_spectrum():
         ({"model": "paths"}, "needs a list"),
         ({"model": "eva", "paths": [{"delay_s": 0}]}, "would be ignored"),
         ({"paths": [{"delay_s": 1e-6}], "max_delay_s": 1e-7}, "cuts off every"),
-        ({"paths": [{"delay_s": 0}, {"delay_s": 1e-6, "power_db": -90}], "delay_spread_s": 1e-6}, "limit of 1 ms"),
         ({"max_delay_s": 1e-4}, "256 taps"),
         ({"tx_filter": [0, 0]}, "passes nothing"),
         ({"k_factor_db": 1e6}, "at most 100 dB"),
@@ -207,3 +207,9 @@ def test_an_endless_sampled_tap_has_one_shift_in_a_frame_and_the_profiles_statis
     assert stats.kstest(abs(gains[:, 0]) ** 2, "expon").statistic < 0.04
     shifts = np.cos(np.linspace(0, np.pi / (1 + (spectrum == "one-sided")), 999)) * -1000
     assert stats.ks_2samp(np.angle(turns) / (2 * np.pi * 2.5e-4), shifts).statistic < 0.04
+
+
+def test_a_delay_spread_may_not_stretch_the_paths_beyond_the_limit():
+    paths = [{"delay_s": 0}, {"delay_s": 1e-6, "power_db": -90}]
+    with pytest.raises(InputError, match=r"delay_spread_s makes a delay of 316,228 samples.*limit is 10,000"):
+        load_campaign({"channel": {"paths": paths, "delay_spread_s": 1e-6}})
