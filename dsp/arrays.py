@@ -35,14 +35,15 @@ def phasor(cycles: Real) -> Complex:
 
 
 def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], noise_power: float = 1.0) -> Complex:
-    """Circular Gaussian noise, complex64, by Box and Muller's method, which NumPy vectorises.
+    """Circular Gaussian noise, complex64, by Box and Muller's method.
 
     Each sample takes one 64-bit word, so the result does not depend on how a stream is cut into calls. Magnitudes end
     where the true distribution has 1e-10 left.
     """
-    words = rng.bit_generator.random_raw(math.prod(shape)).view(np.uint32).astype(np.float32)
-    magnitude = np.sqrt(np.log((words[::2] + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-noise_power))
-    angle = words[1::2] * np.float32(2 * np.pi * 2**-32)
-    noise = np.empty(len(angle), np.complex64)
-    noise.real, noise.imag = magnitude * np.cos(angle), magnitude * np.sin(angle)
-    return noise.reshape(shape)
+    from dsp.box_muller import WIDTH, make_gaussian  # Only now is Numba needed.
+
+    words = rng.bit_generator.random_raw(count := math.prod(shape))
+    if count % WIDTH:
+        words = np.concatenate([words, np.zeros(WIDTH, np.uint64)])
+    make_gaussian(words, len(words) // WIDTH, np.array([noise_power], np.float32))
+    return words[:count].view(np.complex64).reshape(shape)

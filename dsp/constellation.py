@@ -6,16 +6,20 @@ symbol's first bits choose I, and an axis's first bit is its sign.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Bits, Complex, Real
-from dsp.jit import kernel
-from dsp.llr import IMPOSSIBLE, bounded, exp_negative, log_add
+from dsp.jit import inner, kernel
+from dsp.llr import IMPOSSIBLE, bounded, log_add
+from dsp.vectors import Memory, routine, vectors_along
 
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6}
-_ZERO, _ONE, _TWO, _FOUR = np.arange(5, dtype=np.float32)[[0, 1, 2, 4]]
+_ZERO, _ONE, _TWO = np.arange(3, dtype=np.float32)
+_WIDTH = 16  # LLRs in a vector
+_SUREST_LLR = 69.0  # Its odds are still clear of the slow subnormal numbers.
 # Far enough below the limit on LLRs that the levels' likelihoods stay apart, even with no noise at all.
 _MAX_PRECISION = np.float32(1e24)
 
@@ -99,7 +103,10 @@ def demap(
         )
     parts = np.ascontiguousarray(estimates, np.complex64).view(np.float32)
     if c.bits_per_axis == 1:
-        _demap_signs(parts, weights, c.axes, c.levels[0], llrs)
+        both = llrs if c.axes == 2 else np.empty_like(parts)
+        _demap_signs(parts, weights, 4 * c.levels[0], both)
+        if c.axes == 1:
+            llrs[:] = both[:, ::2]
     else:
         known = np.empty((frames, 0), np.float32) if priors is None else np.ascontiguousarray(priors, np.float32)
         _demap_levels(parts, weights, known, c.levels, c.bits_per_axis, max_log, llrs)
@@ -114,10 +121,16 @@ def soft_symbols(c: Constellation, llrs: Real) -> tuple[Complex, Real]:
     (-0.5, 0.75)
     """
     shape = len(llrs), _symbol_count(c, llrs.shape[1])
-    mean, variance = np.empty(shape, np.complex64), np.empty(shape, np.float32)
-    unit = np.abs(c.levels).min()
-    _soft_symbols(np.ascontiguousarray(llrs, np.float32), c.axes, c.bits_per_axis, unit, mean.view("f4"), variance)
-    return mean, variance
+    flat, unit = np.ascontiguousarray(llrs, np.float32).ravel(), np.abs(c.levels).min(keepdims=True)
+    padded = flat if len(flat) >= _WIDTH else np.pad(flat, (0, _WIDTH))
+    signs, doubts = np.empty_like(padded), np.empty_like(padded)
+    _soft_signs(padded, len(padded), -unit, signs, doubts)
+    count = len(flat) // c.bits_per_axis
+    if c.bits_per_axis > 1:
+        _soft_amplitudes(count, c.bits_per_axis, -unit[0], signs, doubts)
+    if c.axes == 1:
+        return signs[:count].astype(np.complex64).reshape(shape), doubts[:count].reshape(shape)
+    return signs[:count].view(np.complex64).reshape(shape), (doubts[:count:2] + doubts[1:count:2]).reshape(shape)
 
 
 def _symbol_count(c: Constellation, bits: int) -> int:
@@ -126,7 +139,7 @@ def _symbol_count(c: Constellation, bits: int) -> int:
     return bits // c.bits_per_symbol
 
 
-@kernel
+@inner
 def _weights_of(precision: Real, frame: int, weights: Real) -> None:
     """Broadcast one frame's precision to weights [symbols]."""
     row = precision[frame % len(precision)]
@@ -138,18 +151,18 @@ def _weights_of(precision: Real, frame: int, weights: Real) -> None:
 
 
 @kernel
-def _demap_signs(parts: Real, precision: Real, axes: int, level_of_zero: float, llrs: Real) -> None:
-    weights, slope = np.empty(parts.shape[1] // 2, np.float32), _FOUR * level_of_zero
+def _demap_signs(parts: Real, precision: Real, slope: float, llrs: Real) -> None:
     for frame in range(len(parts)):
-        _weights_of(precision, frame, weights)
-        values, out = parts[frame], llrs[frame]
-        if axes == 1:
-            for n in range(len(weights)):
-                out[n] = bounded(slope * weights[n] * values[2 * n])
+        own = frame % len(precision)
+        if precision.shape[1] == 1:
+            weight = slope * min(bounded(precision[own, 0]), _MAX_PRECISION)
+            for n in range(parts.shape[1]):
+                llrs[frame, n] = bounded(weight * parts[frame, n])
         else:
-            for n in range(len(weights)):
-                out[2 * n] = bounded(slope * weights[n] * values[2 * n])
-                out[2 * n + 1] = bounded(slope * weights[n] * values[2 * n + 1])
+            for n in range(precision.shape[1]):
+                weight = slope * min(bounded(precision[own, n]), _MAX_PRECISION)
+                real, imag = bounded(weight * parts[frame, 2 * n]), bounded(weight * parts[frame, 2 * n + 1])
+                llrs[frame, 2 * n], llrs[frame, 2 * n + 1] = real, imag
 
 
 @kernel
@@ -185,7 +198,7 @@ def _demap_levels(
                 llrs[frame, n * bits + bit] = bounded(sums[0, n] - sums[1, n])
 
 
-@kernel
+@inner
 def _log_likelihoods(values: Real, weights: Real, levels: Real, result: Real) -> None:
     """Fill result [label, I and Q of each symbol], leaving out the term that all labels share."""
     for label in range(len(levels)):
@@ -196,30 +209,31 @@ def _log_likelihoods(values: Real, weights: Real, levels: Real, result: Real) ->
 
 
 @kernel
-def _soft_symbols(llrs: Real, axes: int, bits: int, unit: float, parts: Real, variance: Real) -> None:
-    """A Gray amplitude is -s0 (4 + s1 (2 + s2)) units, with independent signs s = 1 - 2 bit: work from the inside."""
-    signs, doubts = np.empty((2, llrs.shape[1]), np.float32)
-    count = llrs.shape[1] // bits
-    for frame in range(len(llrs)):
-        row, mean, spread = llrs[frame], parts[frame], variance[frame]
-        for n in range(len(row)):
-            llr = bounded(row[n])
-            odds = exp_negative(abs(llr))
-            likelier = _ONE / (_ONE + odds)
-            signs[n] = np.copysign((_ONE - odds) * likelier, llr)
-            doubts[n] = _FOUR * odds * likelier * likelier
-        if bits > 1:
-            for n in range(count):
-                inner, inner_variance = _ZERO, _ZERO
-                for depth in range(bits):
-                    size, place = np.float32(1 << depth) + inner, (n + 1) * bits - 1 - depth
-                    inner, inner_variance = signs[place] * size, inner_variance + doubts[place] * size * size
-                signs[n], doubts[n] = inner, inner_variance
-        if axes == 1:
-            for n in range(count):
-                mean[2 * n], mean[2 * n + 1], spread[n] = -unit * signs[n], _ZERO, unit * unit * doubts[n]
-        else:
-            for n in range(count):
-                mean[n] = -unit * signs[n]
-            for n in range(len(spread)):
-                spread[n] = unit * unit * (doubts[2 * n] + doubts[2 * n + 1])
+def _soft_signs(llrs: Real, count: int, unit: Real, signs: Real, doubts: Real) -> None:
+    """The mean and variance of unit (1 - 2 bit), for each bit."""
+    _write_soft_signs(llrs, count, unit, signs, doubts)
+
+
+@routine
+def _write_soft_signs(llrs: Memory, count: Any, unit: Memory, signs: Memory, doubts: Memory) -> None:
+    size = unit.load(1).take([0] * _WIDTH)
+    with vectors_along(llrs.builder, count, _WIDTH) as first:
+        llr, number = llrs.skip(first).load(_WIDTH), size.filled
+        odds = (-abs(llr).at_least(number(0)).at_most(number(_SUREST_LLR))).exp()
+        likelier = size / (number(1) + odds)
+        signs.skip(first).store(((number(1) - odds) * likelier).times_sign(llr))
+        doubts.skip(first).store(number(4) * odds * likelier * likelier)
+
+
+@kernel
+def _soft_amplitudes(count: int, bits: int, unit: float, signs: Real, doubts: Real) -> None:
+    """A Gray amplitude is s0 (4 + s1 (2 + s2)) units, with independent signs s = 1 - 2 bit: work from the inside.
+
+    The results replace the first `count` of `signs` and `doubts`.
+    """
+    for n in range(count):
+        mean, variance = _ZERO, _ZERO
+        for depth in range(bits):
+            size, place = np.float32(1 << depth) + mean * (_ONE / unit), (n + 1) * bits - 1 - depth
+            mean, variance = signs[place] * size, variance + doubts[place] * size * size
+        signs[n], doubts[n] = mean, variance

@@ -7,20 +7,30 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math but the promise that no value is infinite or NaN: users' files break that promise.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile with Numba and cache the result: beside the source, else in the user's cache folder, else not at all."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    """Compile with Numba and cache the result: beside the source, else in the user's cache folder, else not at all.
+
+    A first run waits for this. Plain loops compile several times as fast as NumPy's functions, even `np.zeros`, or as
+    assignments to slices. So let the caller make the arrays.
+    """
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = _Cache(function)
     return compiled
+
+
+def inner(function: Function) -> Function:
+    """A function that only kernels call. It compiles sooner than a kernel does."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 class _Cache:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner
 
 Float32: TypeAlias = Any
 """A single number in a kernel. A Python float among them would widen the arithmetic to 64 bits."""
@@ -25,13 +25,13 @@ _EXP2_SERIES = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in r
 _LOG2_E = np.float32(math.log2(math.e))
 
 
-@kernel
+@inner
 def bounded(value: Float32) -> Float32:
     """The value within +-LIMIT; NaN becomes 0."""
     return min(max(value, -LIMIT), LIMIT) if value == value else np.float32(0)
 
 
-@kernel
+@inner
 def exp_negative(value: Float32) -> Float32:
     """exp(-value) for value >= 0, to 1e-5 of itself. It stops at 2^-100, clear of the slow subnormal numbers."""
     exponent = -min(value * _LOG2_E, np.float32(100))
@@ -39,7 +39,7 @@ def exp_negative(value: Float32) -> Float32:
     return _quintic(_EXP2_SERIES, exponent - whole) * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@kernel
+@inner
 def log_add(a: Float32, b: Float32) -> Float32:
     """log(exp(a) + exp(b))."""
     root = _quintic(CORRECTION, min(abs(a - b), CORRECTION_END))
@@ -48,6 +48,6 @@ def log_add(a: Float32, b: Float32) -> Float32:
     return max(a, b) + root * root
 
 
-@kernel
+@inner
 def _quintic(c: tuple[Float32, ...], x: Float32) -> Float32:
     return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * c[5]))))

@@ -22,26 +22,23 @@ def demodulate(samples: Complex, window_starts: Integers, cfo: Real, carriers: I
     count as zero.
     """
     cfo = np.asarray(cfo, np.float64)[:, None]
-    windows = _cut_windows(
+    windows = np.zeros((*window_starts.shape, fft_size), np.complex64)
+    _cut_windows(
         np.ascontiguousarray(samples, np.complex64),
         np.ascontiguousarray(window_starts, np.int64),
         phasor(-cfo * window_starts),
         phasor(-cfo * np.arange(fft_size)),
+        windows,
     )
     return np.take(scipy.fft.fft(windows, norm="ortho", overwrite_x=True), carriers % fft_size, axis=-1)
 
 
 @kernel
-def _cut_windows(samples: Complex, starts: Integers, first_turn: Complex, turns: Complex) -> Complex:
-    size = turns.shape[1]
-    windows = np.zeros((starts.shape[0], starts.shape[1], size), np.complex64)
+def _cut_windows(samples: Complex, starts: Integers, first_turn: Complex, turns: Complex, windows: Complex) -> None:
     for frame in range(starts.shape[0]):
         for symbol in range(starts.shape[1]):
-            start = starts[frame, symbol]
-            low, high = max(0, -start), min(size, len(samples) - start)
-            if low < high:
-                source, turn = samples[start + low : start + high], turns[frame, low:high]
-                window, first = windows[frame, symbol, low:high], first_turn[frame, symbol]
-                for n in range(high - low):
-                    window[n] = source[n] * turn[n] * first
-    return windows
+            start, first = starts[frame, symbol], first_turn[frame, symbol]
+            low = max(0, -start)
+            for n in range(min(turns.shape[1], len(samples) - start) - low):
+                place = np.uint64(low + n)
+                windows[frame, symbol, place] = samples[np.uint64(start + low + n)] * turns[frame, place] * first

@@ -92,6 +92,13 @@ class Vector:
         rest = tanh * (tanh * tanh).polynomial([2, 2 / 3, 2 / 5])
         return self._like(builder.sitofp(octaves, self.value.type)).times_plus(self.filled(math.log(2)), rest)
 
+    def sqrt(self) -> "Vector":
+        return self._call("sqrt")
+
+    def bits_as_number(self) -> "Vector":
+        """The value of each number's 32 bits as an unsigned integer."""
+        return self._like(self.builder.uitofp(self._bits(), self.value.type))
+
     def polynomial(self, coefficients: Sequence[float]) -> "Vector":
         """The constant term comes first."""
         result = self.filled(coefficients[-1])

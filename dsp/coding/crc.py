@@ -1,22 +1,13 @@
 """The CRC-32 of Ethernet, 802.11 and zlib, on arrays of bits."""
 
+import zlib
+from functools import cache
+
 import numpy as np
 
 from dsp.arrays import Bits, Integers
-from dsp.jit import kernel
 
 _REFLECTED_POLYNOMIAL = 0xEDB88320
-
-
-def _tables() -> Integers:
-    """What each value of each of the register's four bytes has become after 32 shifts: [byte, value]."""
-    register = np.arange(256) << (8 * np.arange(4)[:, None])
-    for _ in range(32):
-        register = (register >> 1) ^ (register & 1) * _REFLECTED_POLYNOMIAL
-    return register
-
-
-_TABLES = _tables()
 
 
 def crc32(bits: Bits) -> Bits:
@@ -24,20 +15,18 @@ def crc32(bits: Bits) -> Bits:
 
     For bytes unpacked lowest bit first, these are the bits of `zlib.crc32`, lowest first.
     """
-    return _crc32(np.packbits(bits, axis=1, bitorder="little"), bits.shape[1])
+    packed, (whole, rest) = np.ascontiguousarray(np.packbits(bits, axis=1, bitorder="little")), divmod(bits.shape[1], 8)
+    checks = np.fromiter(map(zlib.crc32, packed[:, :whole]), np.uint32, len(packed))
+    if rest:
+        register = ~checks ^ packed[:, whole]
+        checks = ~(register >> rest ^ _shifted_out(rest)[register & (1 << rest) - 1])
+    return np.unpackbits(checks.astype("<u4")[:, None].view(np.uint8), axis=1, bitorder="little")
 
 
-@kernel
-def _crc32(packed: Bits, length: int) -> Bits:
-    checks = np.empty((len(packed), 32), np.uint8)
-    for frame in range(len(packed)):
-        octets, register = packed[frame], 0xFFFFFFFF
-        for word in range(length // 32):
-            before, register = register, 0
-            for byte in range(4):
-                register ^= _TABLES[byte, (before >> 8 * byte ^ octets[4 * word + byte]) & 0xFF]
-        for n in range(length - length % 32, length):
-            register = (register >> 1) ^ ((register ^ octets[n // 8] >> n % 8) & 1) * _REFLECTED_POLYNOMIAL
-        for n in range(32):
-            checks[frame, n] = ~register >> n & 1
-    return checks
+@cache
+def _shifted_out(bits: int) -> Integers:
+    """What each value of the register's lowest bits has become after as many shifts."""
+    register: Integers = np.arange(1 << bits, dtype=np.uint32)
+    for _ in range(bits):
+        register = (register >> 1) ^ (register & 1) * _REFLECTED_POLYNOMIAL
+    return register

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.dot11.rows import Rows
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.preamble import CARRIERS, FFT_SIZE
 
 _DELAYS = np.arange(-FFT_SIZE // 2, FFT_SIZE // 2, 0.5)
@@ -123,7 +123,7 @@ def _smooth_steady_gain(edges: Integers, raw: Real, sums: Real, gain: Complex) -
             gain[n] *= sums[0, n] / sums[2, n]
 
 
-@kernel
+@inner
 def _triangle(values: Real, first: int, end: int, reach: int, sums: Real) -> None:
     """Each value plus its neighbours in these columns, with weights that fall to zero beyond `reach`."""
     slope = 1 / (reach + 1)

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.dot11.rows import Rows
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.preamble import FFT_SIZE
 
 _ADVANCES = np.arange(-6, 13)
@@ -44,7 +44,7 @@ def _compare(samples: Complex, latest: Integers, packets: Integers, turns: Compl
             powers[packet, back] += early.real * early.real + early.imag * early.imag
 
 
-@kernel
+@inner
 def _sample(samples: Complex, place: int) -> complex:
     value = complex(samples[place]) if 0 <= place < len(samples) else 0j
     return value if abs(value.real) + abs(value.imag) < np.inf else 0j

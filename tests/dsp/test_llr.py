@@ -1,6 +1,9 @@
 import numpy as np
 
-from dsp.llr import bounded, exp_negative, log_add
+from dsp import llr
+from dsp.jit import kernel
+
+bounded, exp_negative, log_add = map(kernel, (llr.bounded, llr.exp_negative, llr.log_add))
 
 
 def test_log_add_is_within_5e_5_of_numpys():

@@ -24,5 +24,5 @@ def detect(link: Link) -> Detection:
     prior_variance = variance / (1 - share)
     prior_mean = scaled(last.estimates, -share)
     prior_mean += posterior.mean
-    prior_mean = scaled(prior_mean, (prior_variance < 1) / (1 - share))
+    prior_mean *= ((prior_variance < 1) / (1 - share)).astype(prior_mean.dtype)
     return estimate_symbols(link, prior_mean, np.minimum(prior_variance, 1))

@@ -50,38 +50,39 @@ def filter_cells(
     def floats(cells: Complex) -> Real:
         return np.ascontiguousarray(cells, np.complex64).reshape(len(cells), -1).view(np.float32)
 
-    known = floats(received)[:0] if expected is None else floats(expected)
-    variances = variance.astype(np.float32).ravel()
-    filtered, precision = _filter(floats(received), floats(channel), known, variances)
+    y, variances = floats(received), variance.astype(np.float32).ravel()
+    known = np.zeros_like(y[:1]) if expected is None else floats(expected)
+    filtered, precision = np.empty_like(y), np.empty_like(variances)
+    real, imag, gains = np.empty((3, y.shape[1] // 2), np.float32)
+    _filter(y, floats(channel), known, variances, real, imag, gains, filtered, precision)
     return filtered.view(np.complex64).reshape(received.shape), precision[:, None], variances[:, None]
 
 
 @kernel
-def _filter(received: Real, channel: Real, expected: Real, variances: Real) -> tuple[Real, Real]:
-    size, one = received.shape[1] // 2, np.float32(1)
-    filtered, precision = np.empty_like(received), np.empty_like(variances)
-    real, imag, gains = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
-    for frame in range(len(received)):
-        y, g, variance = received[frame], channel[frame], variances[frame]
-        x = expected[frame] if len(expected) else np.zeros_like(y)
-        residual = strength = bias = damped = np.float32(0)
+def _filter(
+    y: Real, g: Real, x: Real, variances: Real, real: Real, imag: Real, gains: Real, filtered: Real, precision: Real
+) -> None:
+    size, one = len(gains), np.float32(1)
+    for frame in range(len(y)):
+        own, residual = frame % len(x), np.float32(0)
+        strength = bias = damped = residual
         for n in range(size):
-            g_real, g_imag = g[2 * n], g[2 * n + 1]
-            r_real = y[2 * n] - g_real * x[2 * n] + g_imag * x[2 * n + 1]
-            r_imag = y[2 * n + 1] - g_real * x[2 * n + 1] - g_imag * x[2 * n]
+            g_real, g_imag, x_real, x_imag = g[frame, 2 * n], g[frame, 2 * n + 1], x[own, 2 * n], x[own, 2 * n + 1]
+            r_real = y[frame, 2 * n] - g_real * x_real + g_imag * x_imag
+            r_imag = y[frame, 2 * n + 1] - g_real * x_imag - g_imag * x_real
             real[n], imag[n] = g_real * r_real + g_imag * r_imag, g_real * r_imag - g_imag * r_real
-            gains[n] = g_real * g_real + g_imag * g_imag
+            gains[n] = gain = g_real * g_real + g_imag * g_imag
             residual += r_real * r_real + r_imag * r_imag
-            strength += gains[n]
-        variance = np.float32(min(max((residual - size - 2 * size**0.5) / (strength + 1e-20), variance), 1))
-        variances[frame] = variance
+            strength += gain
+        shown = np.float32((residual - size - 2 * size**0.5) / (strength + 1e-20))
+        variances[frame] = variance = min(max(shown, variances[frame]), one)
         for n in range(size):
             gain = gains[n]
             gains[n] = damping = one / (gain * variance + one)
             bias += gain * damping
             damped += damping
-        scale, result = np.float32(size / (bias + 1e-20)), filtered[frame]
+        scale = np.float32(size / (bias + 1e-20))
         for n in range(size):
-            result[2 * n], result[2 * n + 1] = real[n] * gains[n] * scale, imag[n] * gains[n] * scale
+            factor = gains[n] * scale
+            filtered[frame, 2 * n], filtered[frame, 2 * n + 1] = real[n] * factor, imag[n] * factor
         precision[frame] = bias / damped  # The same as above, without the subtraction that fails at high SNR.
-    return filtered, precision
