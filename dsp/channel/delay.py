@@ -48,7 +48,8 @@ class DelayLine:
 
     def apply(self, sent: Complex, knots: Complex, first: int, out: Complex) -> None:
         """Fill `out` from one draw's knots. `sent` runs from lags[-1] before out's start to lags[0] before its end."""
-        filter_varying(sent, self.lags[-1] - self.lags, knots, self.step, first % self.step, out)
+        real, imag = np.ascontiguousarray(sent.real), np.ascontiguousarray(sent.imag)
+        filter_varying(real, imag, self.lags[-1] - self.lags, knots, self.step, first % self.step, out)
 
 
 @lru_cache(maxsize=16)

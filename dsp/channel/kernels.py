@@ -20,77 +20,71 @@ def _cosine_and_sine(cycles: float) -> tuple[np.float32, np.float32]:
     return _F(1) - _F(2) * sine * sine, _F(2) * sine * cosine
 
 
-def sum_rays(gains: Complex, dopplers_hz: Real, times_s: Real) -> Complex:
+@kernel
+def sum_rays(real: Real, imag: Real, dopplers_hz: Real, times_s: Real) -> Complex:
     """The gains [draws, times, taps] of taps whose rays are [draws, taps, rays]."""
-    (draws, taps, rays), times_s = gains.shape, np.ascontiguousarray(times_s, np.float64)
-    parts = np.array([gains.real, gains.imag, dopplers_hz], _F, order="C").reshape(3, draws, taps * rays)
-    sums = np.empty((draws, len(times_s), 2 * taps), _F)
-    _sum_rays(parts, rays, times_s, np.empty((2, taps * rays), _F), sums)
-    return sums.view(np.complex64)
+    draws, taps, rays = real.shape
+    gains = np.empty((draws, len(times_s), taps), np.complex64)
+    turned_i, turned_q = np.empty(taps * rays, _F), np.empty(taps * rays, _F)
+    for draw in range(draws):
+        ray_i, ray_q, shifts_hz = real[draw].ravel(), imag[draw].ravel(), dopplers_hz[draw].ravel()
+        for index, time_s in enumerate(times_s):
+            for ray in range(taps * rays):
+                cosine, sine = _cosine_and_sine(shifts_hz[ray] * time_s)
+                turned_i[ray] = ray_i[ray] * cosine - ray_q[ray] * sine
+                turned_q[ray] = ray_i[ray] * sine + ray_q[ray] * cosine
+            for tap in range(taps):
+                sum_i = sum_q = _F(0)
+                for place in range(np.uint64(tap * rays), np.uint64((tap + 1) * rays)):
+                    sum_i += turned_i[place]
+                    sum_q += turned_q[place]
+                gains[draw, index, tap] = complex(sum_i, sum_q)
+    return gains
 
 
 @kernel
-def _sum_rays(parts: Real, rays: int, times_s: Real, turned: Real, sums: Real) -> None:
-    for draw in range(len(sums)):
-        for index in range(len(times_s)):
-            time_s = times_s[index]
-            for ray in range(turned.shape[1]):
-                cosine, sine = _cosine_and_sine(parts[2, draw, ray] * time_s)
-                i, q = parts[0, draw, ray], parts[1, draw, ray]
-                turned[0, ray], turned[1, ray] = i * cosine - q * sine, i * sine + q * cosine
-            for tap in range(sums.shape[2] // 2):
-                sum_i = sum_q = _F(0)
-                for ray in range(rays):
-                    sum_i += turned[0, np.uint64(tap * rays + ray)]
-                    sum_q += turned[1, np.uint64(tap * rays + ray)]
-                sums[draw, index, 2 * tap], sums[draw, index, 2 * tap + 1] = sum_i, sum_q
-
-
 def rotate(samples: Complex, first_cycles: float, step_cycles: float) -> Complex:
     """Sample n times exp(j 2 pi (first_cycles + n step_cycles))."""
     turned = np.empty(len(samples), np.complex64)
-    _rotate(samples, float(first_cycles), float(step_cycles), turned)
-    return turned
-
-
-@kernel
-def _rotate(samples: Complex, first_cycles: float, step_cycles: float, turned: Complex) -> None:
     for n in range(len(samples)):
         cosine, sine = _cosine_and_sine(first_cycles + n * step_cycles)
         i, q = samples[n].real, samples[n].imag
         turned[n] = complex(i * cosine - q * sine, i * sine + q * cosine)
-
-
-def filter_varying(samples: Complex, offsets: Integers, knots: Complex, step: int, skip: int, out: Complex) -> None:
-    """out[n] = sum_k c_k(n) samples[n + offsets[k]], with c_k cubic between knots.
-
-    `knots` is [knots, coefficients], and knot j holds at output sample (j - 1) step - skip.
-    """
-    before, c0, after, last = knots[:-3], knots[1:-2], knots[2:-1], knots[3:]
-    c2 = (before + after) * _F(0.5) - c0
-    c3 = (last - before) * _F(1 / 6) + (c0 - after) * _F(0.5)
-    cubics = np.stack([c0, after - c0 - c2 - c3, c2, c3], axis=-1, dtype=np.complex64).view(_F)
-    # The segments at both ends are computed whole.
-    parts = np.zeros((2, len(cubics) * step + int(offsets.max())), _F)
-    inside = samples[: parts.shape[1] - skip]
-    parts[0, skip : skip + len(inside)], parts[1, skip : skip + len(inside)] = inside.real, inside.imag
-    sums = np.zeros((2, len(cubics), step), _F)
-    _filter_varying(parts[0], parts[1], offsets, cubics, (np.arange(step) / step).astype(_F), sums[0], sums[1])
-    out.real, out.imag = sums.reshape(2, -1)[:, skip : skip + len(out)]
+    return turned
 
 
 @kernel
-def _filter_varying(real: Real, imag: Real, offsets: Integers, c: Real, ramp: Real, sum_i: Real, sum_q: Real) -> None:
-    for segment in range(len(c)):
-        for k in range(len(offsets)):
-            i0, q0, i1, q1 = c[segment, k, 0], c[segment, k, 1], c[segment, k, 2], c[segment, k, 3]
-            i2, q2, i3, q3 = c[segment, k, 4], c[segment, k, 5], c[segment, k, 6], c[segment, k, 7]
-            first = segment * len(ramp) + offsets[k]
-            for n in range(len(ramp)):
-                t, i, q = ramp[n], real[np.uint64(first + n)], imag[np.uint64(first + n)]
-                gain_i, gain_q = i0 + t * (i1 + t * (i2 + t * i3)), q0 + t * (q1 + t * (q2 + t * q3))
-                sum_i[segment, n] += gain_i * i - gain_q * q
-                sum_q[segment, n] += gain_i * q + gain_q * i
+def filter_varying(
+    real: Real, imag: Real, offsets: Integers, knots: Complex, step: int, skip: int, out: Complex
+) -> None:
+    """out[n] = sum_k c_k(n) input[n + offsets[k]], with c_k cubic between knots.
+
+    `knots` is [knots, coefficients], and knot j holds at output sample (j - 1) step - skip.
+    """
+    ramp = (np.arange(step) / step).astype(_F)
+    sum_i, sum_q = np.empty(step, _F), np.empty(step, _F)
+    for segment in range((skip + len(out) + step - 1) // step):
+        begin = segment * step - skip
+        low, high = max(begin, 0), min(begin + step, len(out))
+        times = ramp[low - begin :]
+        sum_i[:] = 0
+        sum_q[:] = 0
+        for k, offset in enumerate(offsets):
+            before, c0 = knots[segment, k], knots[segment + 1, k]
+            after, last = knots[segment + 2, k], knots[segment + 3, k]
+            c2 = (before + after) * _F(0.5) - c0
+            c3 = (last - before) * _F(1 / 6) + (c0 - after) * _F(0.5)
+            c1 = after - c0 - c2 - c3
+            in_i, in_q = real[low + offset :], imag[low + offset :]
+            for n in range(high - low):
+                t = times[n]
+                gain_i = c0.real + t * (c1.real + t * (c2.real + t * c3.real))
+                gain_q = c0.imag + t * (c1.imag + t * (c2.imag + t * c3.imag))
+                sum_i[n] += gain_i * in_i[n] - gain_q * in_q[n]
+                sum_q[n] += gain_i * in_q[n] + gain_q * in_i[n]
+        target = out[low:high]
+        for n in range(high - low):
+            target[n] = complex(sum_i[n], sum_q[n])
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, complex_noise, phasor
+from dsp.arrays import Complex, Real, phasor
 from dsp.channel.kernels import sum_rays
 from dsp.channel.profile import Profile
 from dsp.channel.replay import Replay
@@ -60,8 +60,18 @@ def draw_paths(profile: Profile, rng: np.random.Generator, draws: int, duration_
     rays = min(_MOST_RAYS, max(_RAYS, math.ceil(turn_rad + 3 * turn_rad ** (1 / 3))))
     if profile.one_ray or not any(tap.spreads for tap in profile.taps):
         rays = 1
-    gains = complex_noise(rng, (draws, len(profile.taps), rays), 1 / rays)
+    gains = _gaussian_gains(rng, (draws, len(profile.taps), rays), 1 / rays)
     return _paths(profile, gains, (np.arange(rays) + rng.random((*gains.shape[:2], 1))) / rays, ("specular",))
+
+
+def _gaussian_gains(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Complex:
+    """`complex_noise` with the rounding that keeps a faded burst the same in every release."""
+    words = rng.bit_generator.random_raw(math.prod(shape)).view(np.uint32).astype(np.float32)
+    magnitude = np.sqrt(np.log((words[::2] + np.float32(0.5)) * np.float32(2**-32)) * np.float32(-power))
+    angle = words[1::2] * np.float32(2 * np.pi * 2**-32)
+    gains = np.empty(len(angle), np.complex64)
+    gains.real, gains.imag = magnitude * np.cos(angle), magnitude * np.sin(angle)
+    return gains.reshape(shape)
 
 
 def draw_endless_paths(profile: Profile, rng: np.random.Generator) -> Paths:
@@ -105,7 +115,12 @@ def _paths(profile: Profile, gains: Complex, angles: Real, steady: tuple[str, ..
 
 def combine_taps(gains: Complex, dopplers_hz: Real, times_s: Real, weights: Complex) -> Complex:
     """[draws, times, columns]: the taps' gains at `times_s`, times `weights` [taps, columns]."""
-    taps = sum_rays(gains, dopplers_hz, times_s)
+    taps = sum_rays(
+        np.ascontiguousarray(gains.real, np.float32),
+        np.ascontiguousarray(gains.imag, np.float32),
+        np.ascontiguousarray(dopplers_hz, np.float32),
+        np.ascontiguousarray(times_s, np.float64),
+    )
     return (taps.reshape(-1, len(weights)) @ weights).reshape(*taps.shape[:2], weights.shape[1])
 
 
