@@ -1,6 +1,7 @@
 """Where a store's files come from: a folder, a zip or S3."""
 
 import errno
+import io
 import os
 import zipfile
 import zlib
@@ -29,19 +30,24 @@ class Folder:
         self._prefix = f"{path.absolute()}/"
 
     def read(self, key: str) -> bytes | None:
-        return self._attempt(key, Path.read_bytes)
+        return self._attempt(key, _whole_file)
 
     def names(self, key: str) -> list[str]:
         return self._attempt(key, os.listdir) or []
 
-    def _attempt(self, key: str, action: Callable[[Path], Any]) -> Any:
+    def _attempt(self, key: str, action: Callable[[str], Any]) -> Any:
         try:
-            return action(Path(self._prefix + key))
+            return action(self._prefix + key)
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except OSError as error:
             kind = DamageError if error.errno == errno.EIO else StoreError
             raise kind(f"{self._prefix}{key} cannot be read ({error.strerror})") from error
+
+
+def _whole_file(path: str) -> bytes:
+    with io.FileIO(path) as file:
+        return file.readall()
 
 
 class Zip:

@@ -18,7 +18,7 @@ from testbed.offline.bins import Bins
 from testbed.offline.block import BlockResult
 from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.job import Job, is_counted, is_measured
-from testbed.offline.tables import Tables, capture_columns, frame_columns
+from testbed.offline.tables import Tables, capture_row, frame_columns
 from testbed.results.frames import FrameResults
 from testbed.results.tally import Tally
 
@@ -57,10 +57,9 @@ class Counts:
             if point.index not in self._tallies:
                 self._tallies[point.index] = Tally(form, variant.receivers)
             tally, status = self._tallies[point.index], np.zeros(0, int)
-            found = FrameResults.join(
-                [FrameResults.blank(0, variant.receivers), *(block.found[index] for block in blocks)]
-            )
-            found = found.select(np.diff(found.start, prepend=-np.inf) > form.spec.slot_samples / 32)
+            found = FrameResults.of([block.found[index] for block in blocks], variant.receivers)
+            if (found.start[1:] - found.start[:-1] <= form.spec.slot_samples / 32).any():
+                found = found.select(np.diff(found.start, prepend=-np.inf) > form.spec.slot_samples / 32)
             if is_counted(capture):
                 measured = is_measured(capture)
                 schedule = account(
@@ -82,8 +81,8 @@ class Counts:
             if not len(found.start) and (cause := diagnosis or facts.get("quality", {}).get("diagnosis")):
                 self._diagnoses[point.index][cause] += 1
             if not index:
-                shown = "" if np.any(status == Status.FOUND) else diagnosis
-                self._tables.add("captures", capture_columns(capture, form, status, found, shown))
+                shown = diagnosis if diagnosis and Status.FOUND not in status else ""
+                self._tables.add_row("captures", capture_row(capture, form, status, found, shown))
 
     def finish(self) -> list[tuple[Point, Tally, bool]]:
         """Each point with its tally and whether its level was set. Points that were never captured are left out."""

@@ -19,7 +19,7 @@ from testbed.offline.block import BlockResult
 from testbed.offline.counting import Counts
 from testbed.offline.decode_plan import DecodePlan
 from testbed.offline.destination import absolute, destination, fingerprint
-from testbed.offline.job import Job, is_counted
+from testbed.offline.job import Job, is_counted, is_measured
 from testbed.offline.steps import Doubts
 from testbed.offline.tables import Tables, as_columns
 from testbed.offline.tasks import Batch, BlockTask, pack, receive_batch, unpack
@@ -145,7 +145,8 @@ def _blocks(job: Job, count: int, pending: collections.deque[_Pending], options:
             job.warn_of_profile(capture)
         spans = job.spans(capture, plan) if is_counted(capture) else []
         pending.append(_Pending(capture, plan, len(spans)))
-        yield from (BlockTask(capture, plan, span) for span in spans)
+        sent = job.stored_burst(capture) if is_measured(capture) else None
+        yield from (BlockTask(capture, plan, span, sent) for span in spans)
 
 
 def _grouped(blocks: Iterator[BlockTask]) -> Iterator[tuple[BlockTask, ...]]:

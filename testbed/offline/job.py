@@ -7,11 +7,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import calibration
 from captures import Capture, Store
 from dsp.frame import FrameSpec, frame_format
+from dsp.receiver import ReceiverSettings
 from testbed._once import warn_of_mismatch
 from testbed.campaign import Campaign, differences, load_campaign, parse_overrides
 from testbed.campaign.loading import CampaignSource, as_campaign
@@ -21,6 +20,7 @@ from testbed.campaign.transmission import format_for, rate_ratio
 from testbed.errors import InputError
 from testbed.offline.block import Span
 from testbed.offline.decode_plan import DecodePlan, Variant
+from testbed.offline.sent import StoredBurst
 from testbed.plugins.naming import named, refuse_other_precoders, without_unnamed
 
 logger = logging.getLogger(__name__)
@@ -90,18 +90,21 @@ class Job:
         ):
             raise InputError(PERFECT_WITH_PROFILE)
         self.added_noise: dict[int, float] = {}  # for each point
-        self._specs: dict[str, FrameSpec] = {}
+        self._bursts: dict[str, StoredBurst] = {}
+        self._last: tuple[Condition, FrameSpec, list[tuple[ReceiverSettings, ...]]] | None = None
 
     def condition(self, capture: Capture) -> Condition:
         return self.conditions[capture.metadata["point"] if self.measured else 0]
 
     def plan(self, capture: Capture) -> DecodePlan:
         condition = self.condition(capture)
-        radio = condition.campaign.radio
-        spec = format_for(condition.campaign).spec
+        if self._last is None or self._last[0] is not condition:
+            each = [receivers(point.campaign) for point in condition.points]
+            self._last = condition, format_for(condition.campaign).spec, each
+        radio, (_, spec, settings) = condition.campaign.radio, self._last
         if is_measured(capture):
             spec = frame_format(
-                dataclasses.replace(self._sent_spec(capture.metadata["sent"]), own_waveforms=spec.own_waveforms)
+                dataclasses.replace(self.stored_burst(capture).spec, own_waveforms=spec.own_waveforms)
             ).spec
         needed_hz = radio.bandwidth_hz * max(0.85, spec.used_subcarriers / spec.subcarriers)
         if not needed_hz * (1 - 1e-5) <= capture.sample_rate_hz <= _HIGHEST_RATIO * radio.bandwidth_hz:
@@ -110,7 +113,10 @@ class Job:
                 f"{radio.bandwidth_hz / 1e6:g} MHz needs from {needed_hz / 1e6:g} MS/s to {_HIGHEST_RATIO} times the "
                 "bandwidth. Check both."
             )
-        variants = tuple(Variant(receivers(p.campaign), self.added_noise.get(p.index, 0)) for p in condition.points)
+        variants = tuple(
+            Variant(each, self.added_noise.get(point.index, 0))
+            for each, point in zip(settings, condition.points, strict=True)
+        )
         offset_hz = capture.metadata.get("offset_hz")
         offset_hz = radio.offset_hz if offset_hz is None else offset_hz
         return DecodePlan(spec, radio.bandwidth_hz, variants, offset_hz, self.profile, always_on=is_measured(capture))
@@ -121,7 +127,7 @@ class Job:
         length, slot = math.floor(capture.samples / ratio), plan.spec.slot_samples
         size = max(min(_BLOCK_SLOTS * slot, _LONGEST_BLOCK / ratio), 4 * slot)
         count = 1 if is_measured(capture) else max(round(length / size), 1)
-        edges = np.linspace(0, length, count + 1).astype(int).tolist()
+        edges = [length * part // count for part in range(count + 1)]
         return [
             Span(start, stop, (self.campaign.seed, capture.index, start), search=not is_measured(capture))
             for start, stop in itertools.pairwise(edges)
@@ -135,12 +141,12 @@ class Job:
             for sentence in calibration.Profile.from_json(self.profile).mismatches(*facts, *gains):
                 warn_of_mismatch(logger, sentence)
 
-    def _sent_spec(self, name: str) -> FrameSpec:
-        if name not in self._specs:
-            self._specs = dict(list(self._specs.items())[-7:])  # Most captures have a record of their own.
-            fields = self.store.sent(name)[1]["frame"]
-            self._specs[name] = FrameSpec(**(fields | {"waveforms": tuple(fields["waveforms"])}))
-        return self._specs[name]
+    def stored_burst(self, capture: Capture) -> StoredBurst:
+        """Of a capture that `is_measured`."""
+        if (name := capture.metadata["sent"]) not in self._bursts:
+            self._bursts = dict(list(self._bursts.items())[-7:])  # Most captures have a record of their own.
+            self._bursts[name] = StoredBurst.read(self.store, name)
+        return self._bursts[name]
 
 
 def _refuse_other_captures(stored: Campaign, wanted: Campaign) -> None:

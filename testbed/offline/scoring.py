@@ -59,7 +59,7 @@ def score(
             found.errors[frames], first = count_errors(waveform, own, sent, frames, receivers)
             found.signal[frames] = signal_by_frame(form, waveform, own) * demodulated.level
             found.evm[frames[:_EVM_FRAMES]] = _evm(waveform, own, first, sent, frames[:_EVM_FRAMES])
-    if seen.struck is not None:  # An interferer's energy is not the signal's.
+    if seen.struck is not None and seen.struck.any():  # An interferer's energy is not the signal's.
         found.struck[:], found.signal[seen.struck] = seen.struck, found.signal[~seen.struck].mean()
     return found
 

@@ -51,23 +51,36 @@ def sent_record(campaign: Campaign, payload_set: int) -> tuple[dict[str, NDArray
     return {"packed_bits": np.packbits(burst.payloads, axis=1)}, metadata | about
 
 
-def sent_for(store: Store, capture: Capture, spec: FrameSpec) -> SentBurst:
-    """The bits that the store kept or, for another tool's recording, those that the seed gives."""
+@dataclass(frozen=True, eq=False)
+class StoredBurst:
+    """What a store keeps of a burst, small enough to go to a worker with each block."""
+
+    spec: FrameSpec  # without the waveforms that are not built in
+    packed_bits: Bits  # [slots, bytes]
+    payload_bits: int
+
+    @classmethod
+    def read(cls, store: Store, name: str) -> "StoredBurst":
+        arrays, metadata = store.sent(name)
+        spec = FrameSpec(**(metadata["frame"] | {"waveforms": tuple(metadata["frame"]["waveforms"])}))
+        if "bits" in arrays:
+            return cls(spec, np.packbits(arrays["bits"], axis=1), arrays["bits"].shape[1])
+        return cls(spec, arrays["packed_bits"], metadata["payload_bits"])
+
+
+def sent_for(store: Store, capture: Capture, spec: FrameSpec, stored: StoredBurst | None = None) -> SentBurst:
+    """The bits that the store kept or, for another tool's recording, those that the seed gives.
+
+    They are read from the store unless they are given as `stored`.
+    """
     if (name := capture.metadata.get("sent")) is None:
         return sent_from_seed(spec, None)
-    form = frame_format(spec)
-    return SentBurst(form, _stored_bits(store.location, name), capture.metadata.get("payload_set", 0))
+    stored = stored or StoredBurst.read(store, name)
+    bits = np.unpackbits(stored.packed_bits, axis=1, count=stored.payload_bits)
+    return SentBurst(frame_format(spec), bits, capture.metadata.get("payload_set", 0))
 
 
 @functools.lru_cache(maxsize=8)
 def sent_from_seed(spec: FrameSpec, payload_set: int | None) -> SentBurst:
     form = frame_format(spec)
     return SentBurst(form, payloads_of_set(form, payload_set or 0, np.arange(spec.slots)), payload_set)
-
-
-@functools.lru_cache(maxsize=8)
-def _stored_bits(location: str, name: str) -> Bits:
-    arrays, metadata = Store.open(location).sent(name)
-    if "bits" in arrays:
-        return arrays["bits"]
-    return np.unpackbits(arrays["packed_bits"], axis=1, count=metadata["payload_bits"])

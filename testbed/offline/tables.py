@@ -22,6 +22,7 @@ _UNITS |= {"_deg": "degree", "_kmh": "km/h", "_m": "m"}
 _SAMPLE_COLUMNS = {"frames": ("start", "length"), "packets": ("start",), "repetitions": ("start", "start_fraction")}
 _STATUS_NAMES = np.array([status.name.lower() for status in Status])
 _ROWS_AT_ONCE = 8192
+_SINGLE_AT_ONCE = 256
 
 
 class Tables:
@@ -30,6 +31,7 @@ class Tables:
     def __init__(self, writer: DecodingWriter) -> None:
         self._writer = writer
         self._waiting: dict[str, list[Columns]] = {}
+        self._single: dict[str, list[Mapping[str, Any]]] = {}
         self._rows: dict[str, int] = {}
 
     def add(self, table: str, columns: Columns) -> None:
@@ -38,7 +40,15 @@ class Tables:
         if self._rows[table] >= _ROWS_AT_ONCE:
             self._flush(table)
 
+    def add_row(self, table: str, row: Mapping[str, Any]) -> None:
+        """For a table that gets all its rows in this way."""
+        self._single.setdefault(table, []).append(row)
+        if len(self._single[table]) >= _SINGLE_AT_ONCE:
+            self.add(table, as_columns(self._single.pop(table)))
+
     def commit(self, metadata: dict[str, Any]) -> None:
+        for table in list(self._single):
+            self.add(table, as_columns(self._single.pop(table)))
         for table in list(self._waiting):
             self._flush(table)
         self._writer.commit(metadata)
@@ -70,10 +80,8 @@ def frame_columns(
     errors = np.append(found.errors[:, 0, -1], -1)[sources]
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = np.append(10 * np.log10(found.signal / found.noise), np.nan)[sources]
-    first, last = (
-        np.clip(np.rint((schedule.starts[placed] + shift) * ratio), 0, capture.samples).astype(np.int64)
-        for shift in (0, spec.frame_samples)
-    )
+    edges = np.rint(np.add.outer((0, spec.frame_samples), schedule.starts[placed]) * ratio).astype(np.int64)
+    first, last = np.minimum(np.maximum(edges, 0), capture.samples)
     return {
         "capture": np.full(len(sources), capture.index),
         "start": first,
@@ -86,20 +94,19 @@ def frame_columns(
     }
 
 
-def capture_columns(
+def capture_row(
     capture: Capture, form: FrameFormat, status: Integers, found: FrameResults, diagnosis: str
-) -> Columns:
-    recorded = capture.metadata.get("quality", {})
-    row = {
+) -> dict[str, Any]:
+    recorded, counts = capture.metadata.get("quality", {}), np.bincount(status, minlength=len(Status)).tolist()
+    return {
         "capture": capture.index,
         "point": capture.metadata.get("point", 0),
         "time_utc": capture.time_utc,
         "use": capture.metadata.get("use", "counted"),
         "flags": ",".join(capture.metadata.get("flags", ())),
-        **{f"frames_{each.name.lower()}": int(np.count_nonzero(status == each)) for each in Status},
+        **{f"frames_{name}": count for name, count in zip(_STATUS_NAMES.tolist(), counts, strict=True)},
         "level_dbfs": recorded.get("level_dbfs"),
         "clipped": recorded.get("clipped"),
         **link_quality(form, found),
         "diagnosis": diagnosis,
     }
-    return as_columns([row])

@@ -12,7 +12,7 @@ from captures import Capture, DamageError, Store
 from testbed.campaign.transmission import rate_ratio
 from testbed.offline.block import BlockResult, Span, receive_block
 from testbed.offline.decode_plan import DecodePlan, Recording
-from testbed.offline.sent import sent_for
+from testbed.offline.sent import StoredBurst, sent_for
 from testbed.results.frames import FrameResults
 
 
@@ -21,6 +21,7 @@ class BlockTask:
     capture: Capture  # with the checksums that its samples must have, wherever they are read
     plan: DecodePlan
     span: Span
+    sent: StoredBurst | None = None  # if it has been read already
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def receive_batch(batch: Batch) -> list[BlockResult | DamageError]:
     results: list[BlockResult | DamageError] = []
     for block in batch.blocks:
         try:
-            sent = sent_for(store, block.capture, block.plan.spec)
+            sent = sent_for(store, block.capture, block.plan.spec, block.sent)
             results.append(receive_block(block.plan, recording_of(store, block.capture, block.plan), block.span, sent))
         except DamageError as error:
             results.append(error)

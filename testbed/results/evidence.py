@@ -33,7 +33,7 @@ class Evidence:
     def add_mismatch(self, mismatch: Real) -> None:
         """[frames, fields of Mismatch]."""
         self._frames += len(mismatch)
-        self._mismatch += np.nan_to_num(mismatch).sum(axis=0)
+        self._mismatch += (mismatch if np.isfinite(mismatch).all() else np.nan_to_num(mismatch)).sum(axis=0)
 
     def caveats(self, spec: FrameSpec, settings: ReceiverSettings) -> Iterator[Caveat]:
         losses = Mismatch(*10 * np.log10(1 + self._mismatch / max(self._frames, 1)))

@@ -33,20 +33,28 @@ class FrameResults:
     mismatch: Real  # [frames, fields of Mismatch]: how far its block lay outside the receiver's model
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return dict(vars(self))
 
     def select(self, frames: NDArray[Any]) -> "FrameResults":
-        return FrameResults(**{name: values[frames] for name, values in self.arrays().items()})
+        return FrameResults(*[values[frames] for values in vars(self).values()])
+
+    def where(self, kept: Mask) -> "FrameResults":
+        """The same, but with no copy if all are kept."""
+        return self if kept.all() else self.select(kept)
 
     @classmethod
     def join(cls, parts: Sequence["FrameResults"]) -> Self:
-        return cls(
-            **{field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
-        )
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @classmethod
+    def of(cls, parts: Sequence["FrameResults"], receivers: Sequence[ReceiverSettings]) -> "FrameResults":
+        """The same for any number of parts. A single one is not copied."""
+        return cls.join(parts) if len(parts) > 1 else parts[0] if parts else cls.blank(0, receivers)
 
     @classmethod
     def blank(cls, frames: int, receivers: Sequence[ReceiverSettings]) -> Self:
-        arrays: dict[str, NDArray[Any]] = {field.name: np.full(frames, np.nan) for field in fields(cls)}
+        names = [field.name for field in fields(cls)]
+        arrays: dict[str, NDArray[Any]] = dict(zip(names, np.full((len(names), frames), np.nan), strict=True))
         arrays["number"], arrays["payload_set"] = np.zeros((2, frames), np.int64)
         arrays["errors"] = np.zeros((frames, len(receivers), receivers[0].iterations), np.int64)
         arrays["struck"], arrays["mismatch"] = np.zeros(frames, bool), np.zeros((frames, len(Mismatch._fields)))

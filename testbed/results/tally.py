@@ -1,5 +1,6 @@
 """One point's counts, kept by independent unit and in bounded memory."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,10 +44,12 @@ class Units:
             self.bit_errors, self.frame_errors = (
                 np.pad(counts, ((0, more), (0, 0), (0, 0), (0, 0))) for counts in (self.bit_errors, self.frame_errors)
             )
-        np.add.at(self.rounds, units, 1)
-        wrong = errors.any(axis=(1, 2, 3))
-        np.add.at(self.bit_errors, units[wrong], errors[wrong])
-        np.add.at(self.frame_errors, units[wrong], (errors[wrong] > 0).astype(np.int64))
+        self.rounds += np.bincount(units, minlength=len(self.rounds))
+        # Where each count that is not zero belongs, with all axes as one.
+        size, wrong = math.prod(errors.shape[1:]), np.flatnonzero(errors)
+        places = units[wrong // size] * size + wrong % size
+        np.add.at(self.bit_errors.reshape(-1), places, errors.take(wrong))
+        np.add.at(self.frame_errors.reshape(-1), places, 1)
 
 
 class Tally:
@@ -116,12 +119,12 @@ class Tally:
         counted = schedule.rounds >= 0
         sources = schedule.sources[counted]
         errors: Integers = np.empty((len(sources), *self._shape[1:]), np.int64)
-        errors[:] = np.resize(self.form.payload_sizes, len(sources))[:, None, None] // 2
+        errors[:] = np.array(self.form.payload_sizes * (len(sources) // size), int)[:, None, None] // 2
         own = found.select(sources[sources >= 0])
         errors[sources >= 0] = own.errors
         errors = errors.reshape(-1, *self._shape)
         self.evidence.add(own)
-        self.lost += np.count_nonzero(sources.reshape(-1, size) < 0, axis=0)
+        self.lost += (sources.reshape(-1, size) < 0).sum(axis=0)
         self.cut += np.bincount(schedule.numbers[schedule.status == Status.CUT] % size, minlength=size)
         places = schedule.numbers[counted][::size] // size
         if len(own.start):  # A frame too weak to be found brought next to no energy.
