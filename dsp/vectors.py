@@ -51,6 +51,10 @@ class Vector:
     def __abs__(self) -> "Vector":
         return self._call("fabs")
 
+    def rounded(self) -> "Vector":
+        """To the nearest whole number."""
+        return self._call("rint")
+
     def times_plus(self, factor: "Vector", term: "Vector") -> "Vector":
         """self * factor + term, fused where the processor can."""
         return self._call("fmuladd", factor, term)

@@ -1,19 +1,29 @@
 """From samples on a timeline to cells."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, phasor, power
+from dsp.arrays import Complex, Integers, Real, median
 from dsp.channel.clock import REACH, drift
 from dsp.channel.kernels import rotate
 from dsp.frame import FrameFormat
-from dsp.ofdm import demodulate
+from dsp.receiver.noise import noise_by_carrier
+from dsp.sync.windows import cells_at
 
-_RAMPS = 1024  # in one sample of timing
 _PICKS = 16
+
+
+class Gaps(NamedTuple):
+    """What the quiet gaps between a timeline's frames show."""
+
+    dc: complex  # 0 unless it is more than chance
+    noise: Real  # [carriers]
+
+    def without_dc(self, samples: Complex) -> Complex:
+        return _less(samples, self.dc)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +36,8 @@ class Timeline:
     stretch: float  # received samples for each one sent
     window_offset: float  # where FFT windows begin, from the end of the prefix
     doppler_offset: float = 0.0  # cycles a sample from `cfo` to the middle of the channel's Doppler shifts
-    stray_power: float | None = None  # the share of the preambles far beyond the delay bound, if they can show it
+    responses: Complex | None = None  # [preambles, 52]: the channels that they show, lined up in delay
+    gaps: Gaps | None = None  # if they have been measured
 
     def sampled_starts(self, form: FrameFormat) -> Real:
         """Where some of the frames' symbols begin: enough to show how they fall between the samples."""
@@ -94,44 +105,59 @@ def frame_cells(samples: Complex, form: FrameFormat, timeline: Timeline, times: 
     The part of a sample by which each window misses the drifting clock is undone as a phase ramp.
     """
     size = form.spec.subcarriers
-    ideal = timeline.starts[:, None] + (times - (size - 1) / 2) * timeline.stretch + timeline.window_offset
-    windows = np.floor(ideal + 0.5).astype(np.int64)
-    cells = demodulate(samples, windows, np.full(len(windows), timeline.cfo), form.carriers, size)
-    cells *= _ramps(form)[np.rint((ideal - windows + 0.5) * _RAMPS).astype(np.intp)]
-    cells *= phasor(np.add.outer(-timeline.doppler_offset * times, -timeline.window_offset * form.frequencies))
-    return cells
+    offsets = (times - (size - 1) / 2) * timeline.stretch + timeline.window_offset
+    advance, phases = -timeline.window_offset, -timeline.doppler_offset * times
+    return cells_at(samples, timeline.starts, offsets, timeline.cfo, form.carriers, size, advance, phases)
+
+
+def frame_powers(cells: Complex) -> Real:
+    """The mean power of a cell in each of the frames [frames, symbols, carriers]."""
+    floats = np.ascontiguousarray(cells).reshape(len(cells), -1).view(cells.real.dtype)
+    with np.errstate(all="ignore"):
+        return np.vecdot(floats, floats) / cells[0].size
+
+
+def measure_gaps(samples: Complex, form: FrameFormat, timeline: Timeline) -> Gaps:
+    windows, size = quiet_windows(form, timeline, len(samples)), form.spec.subcarriers
+    dc = _dc_in(samples, windows, size)
+    cells = cells_at(_less(samples, dc), windows, np.zeros(1), timeline.cfo, form.carriers, size)
+    return Gaps(dc, noise_by_carrier(cells[:, 0]))
 
 
 def quiet_cells(samples: Complex, form: FrameFormat, timeline: Timeline) -> Complex:
     """The cells [windows, carriers] of the quiet gaps."""
     windows = quiet_windows(form, timeline, len(samples))
-    return demodulate(samples, windows[None], np.array([timeline.cfo]), form.carriers, form.spec.subcarriers)[0]
+    return cells_at(samples, windows, np.zeros(1), timeline.cfo, form.carriers, form.spec.subcarriers)[:, 0]
 
 
 def without_dc(samples: Complex, form: FrameFormat, timeline: Timeline) -> Complex:
     """The samples less what the gaps still show of DC, if that is more than chance."""
-    quiet = quiet_windows(form, timeline, len(samples))
+    return _less(samples, _dc_in(samples, quiet_windows(form, timeline, len(samples)), form.spec.subcarriers))
+
+
+def _less(samples: Complex, dc: complex) -> Complex:
+    return samples - np.complex64(dc) if dc else samples
+
+
+def _dc_in(samples: Complex, quiet: Integers, size: int) -> complex:
     if not len(quiet):
-        return samples
-    gaps = np.lib.stride_tricks.sliding_window_view(samples, form.spec.subcarriers)[quiet]
+        return 0
+    samples = np.ascontiguousarray(samples)
+    gaps = np.ndarray((len(samples) - size + 1, size), samples.dtype, samples, strides=2 * samples.strides)[quiet]
     # A loud window counts for less, or a passing interferer would set the mean.
-    levels = power(gaps).mean(axis=1, dtype=np.float64)
-    weights = 1 / (np.maximum(levels, np.median(levels)) + 1e-60)
-    dc = np.complex64(np.average(gaps.mean(axis=1), weights=weights))
-    return samples - dc if abs(dc) ** 2 * weights.sum() * gaps.shape[1] > 9 else samples
+    levels = np.vecdot(gaps, gaps).real.astype(np.float64) / size
+    weights = 1 / (np.maximum(levels, median(levels)) + 1e-60)
+    total = float(weights.sum())
+    dc = complex(weights @ gaps.sum(axis=1)) / (total * size)
+    return dc if abs(dc) ** 2 * total * size > 9 else 0
 
 
 def quiet_windows(form: FrameFormat, timeline: Timeline, length: int) -> Integers:
     """Where windows begin in the gaps between frames that were found, or failing those, in any gap beside one."""
     spec = form.spec
-    in_a_row = np.diff(timeline.starts) < 1.5 * spec.slot_samples
+    in_a_row = timeline.starts[1:] - timeline.starts[:-1] < 1.5 * spec.slot_samples
     starts = timeline.starts[:-1][in_a_row]
     if not len(starts):
         starts = np.concatenate([timeline.starts, timeline.starts - spec.slot_samples])
     windows = np.rint(starts[:, None] + np.array(spec.quiet_windows) * timeline.stretch).astype(np.int64).ravel()
     return windows[(windows >= 0) & (windows + spec.subcarriers <= length)]
-
-
-@functools.lru_cache(maxsize=8)
-def _ramps(form: FrameFormat) -> Complex:
-    return phasor(np.outer(np.linspace(-0.5, 0.5, _RAMPS + 1), form.frequencies))

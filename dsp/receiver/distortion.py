@@ -1,17 +1,19 @@
 """Distortion and phase noise, from what the pilots leave unexplained."""
 
+import functools
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Mask, power
+from dsp.arrays import Complex, Integers, Mask, Real, energy, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.embedded_pilot import guard_transform, without_data
 from dsp.receiver.estimators.slepian import clean_pilots, measure_scattering
 from dsp.receiver.estimators.subspace import Subspace, channel_subspace
 from dsp.receiver.noise import SIGMAS, excess_power
-from dsp.receiver.observation import HIGHEST_SNR, Observation, ReceiverSettings
-from dsp.receiver.pilots import freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.observation import HIGHEST_SNR, Observation, ReceiverSettings, Residue
+from dsp.receiver.pilots import PilotModel, pilot_model, sounding_frames
 
 _STRUCK = 10  # times what the median frame leaves unexplained
 _MOST_DISTORTION = 0.05  # of a frame's power; less may be the radios' own, which is largest in the strongest frames
@@ -33,23 +35,25 @@ def with_distortion(form: FrameFormat, numbers: Integers, seen: Observation, set
         return replace(seen, distortion=_excess_over_truth(form, layout, own, own.channel) / seen.signal)
 
     model = pilot_model(form, layout, settings.bounds)
-    loud, noise = model.loud(), seen.noise[model.columns]
+    split, noise = model.split(), seen.noise[model.columns]
     measured = model.measure(clean_pilots(form, layout, own, settings.bounds))
-    left, free = residual(measured, loud), freedom(loud)
+    left, free = split.residual(measured), split.free
     struck = np.zeros(len(numbers), bool)
-    struck[frames] = struck_frames(measured, left, float(free.mean()))
-    clean = ~struck[frames]
+    struck[frames] = struck_frames(measured, left, split.dimensions / len(free))
+    clean: Mask | slice = ~struck[frames] if struck.any() else slice(None)
     measured, left, step = measured[clean], left[clean], 0.0
     if model.symbols is not None:
         space = channel_subspace(form, settings.bounds, HIGHEST_SNR)
-        step = _phase_step(form, model.symbols, measured - left, left, space)
-    rough = excess_power(left, noise, free) / seen.signal
-    if step or (rough and layout.embedded.size):  # Cleaning the pilots takes an estimate, which must allow for both.
-        own = replace(own, phase_step=step, distortion=rough)
-        left = residual(model.measure(clean_pilots(form, layout, own, settings.bounds))[clean], loud)
-    distortion = max(excess_power(left, noise, free) / seen.signal - model.spill(loud), 0)
-    seen = replace(seen, distortion=distortion, phase_step=step, struck=struck)
-    return replace(seen, scattering=measure_scattering(form, layout, seen.select(frames[clean]), settings.bounds))
+        step = _phase_step(form, model, measured - left, left, space)
+    excess = excess_power(left, noise, free) / seen.signal
+    if step or (excess and layout.embedded.size):  # Cleaning the pilots takes an estimate, which must allow for both.
+        own = replace(own, phase_step=step, distortion=excess)
+        left = split.residual(model.measure(clean_pilots(form, layout, own, settings.bounds))[clean])
+        excess = excess_power(left, noise, free) / seen.signal
+    residue = Residue(energy(left), len(left) * split.dimensions)
+    seen = replace(seen, distortion=max(excess - split.spill, 0), phase_step=step, struck=struck, residue=residue)
+    own = seen if len(left) == len(numbers) else seen.select(frames[clean])
+    return replace(seen, scattering=measure_scattering(form, layout, own, settings.bounds))
 
 
 def _excess_over_truth(form: FrameFormat, layout: Layout, seen: Observation, channel: Complex) -> float:
@@ -66,22 +70,24 @@ def _excess_over_truth(form: FrameFormat, layout: Layout, seen: Observation, cha
 
 def struck_frames(measured: Complex, left: Complex, free: float) -> Mask:
     """Frames that an interferer or a drop of samples has spoilt. They say nothing of the others' distortion."""
-    unexplained = power(left).mean(axis=1) / free
+    unexplained = np.vecdot(left, left).real / free
     typical = np.sort(unexplained)[len(unexplained) // 2]
-    return unexplained > np.maximum(_STRUCK * typical, _MOST_DISTORTION * power(measured).mean(axis=1))
+    return unexplained > np.maximum(_STRUCK * typical, _MOST_DISTORTION * np.vecdot(measured, measured).real)
 
 
-def _phase_step(form: FrameFormat, symbols: Integers, fit: Complex, left: Complex, space: Subspace) -> float:
+def _phase_step(form: FrameFormat, model: PilotModel, fit: Complex, left: Complex, space: Subspace) -> float:
     """Noise moves a symbol's pilots along and across their phase alike; phase noise only across."""
-    firsts = np.flatnonzero(np.diff(symbols, prepend=-1))
-    moved, strength = (
-        np.add.reduceat(left * fit.conj(), firsts, axis=1),
-        np.add.reduceat(power(fit), firsts, axis=1),
-    )
-    along, across = float(np.sum(moved.real**2)), float(np.sum(moved.imag**2))
-    if across <= along * (1 + 2 * SIGMAS * np.sqrt(4 / moved.size)) or across < 1e-6 * np.sum(strength**2):
+    members = _by_symbol(model)
+    moved, strength = left * fit.conj(), power(fit) @ members
+    along, across, total = energy(moved.real.copy() @ members), energy(moved.imag.copy() @ members), energy(strength)
+    if across <= along * (1 + 2 * SIGMAS * math.sqrt(4 / strength.size)) or across < 1e-6 * total:
         return 0.0
-    variance = (across - along) / float(np.sum(strength**2))
     # The fit takes the walk's slow part; of a unit step, this much variance is left.
-    left = form.spec.symbols / (np.pi**2 * (space.time.shape[1] - 0.5))
-    return variance / left
+    return (across - along) / total / (form.spec.symbols / (np.pi**2 * (space.time.shape[1] - 0.5)))
+
+
+@functools.lru_cache(maxsize=8)
+def _by_symbol(model: PilotModel) -> Real:
+    """[measurements, symbols that have any]: 1 where the symbol holds the measurement."""
+    assert model.symbols is not None
+    return np.equal.outer(model.symbols, np.unique(model.symbols)).astype(np.float32)

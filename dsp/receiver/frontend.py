@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, power
+from dsp.arrays import Complex, Integers, Real
 from dsp.frame import FrameFormat
 from dsp.receiver.cleaning import with_clean_pilots
+from dsp.receiver.demodulation import Timeline, frame_cells, frame_powers, measure_gaps
 from dsp.receiver.distortion import with_distortion
 from dsp.receiver.noise import noise_by_carrier
 from dsp.receiver.observation import Observation, ReceiverSettings
@@ -33,23 +34,42 @@ def observe(
 
     Cells for a band of taps come with the `window` that they were cut at, and `taps` are the truth as `channel` is.
     """
-    known = form.training_cells(numbers)
-    training, cells = cells[:, : known.shape[1]] * known.conj(), cells[:, known.shape[1] :]
-    parts = cells.view(np.float32)
-    level = float(np.mean(np.einsum("ijk,ijk->i", parts, parts), dtype=np.float64)) / cells[0].size + 1e-30
+    early = len(form.training_times)
+    seen, level = _levelled(form, cells[:, :early], cells[:, early:].copy(), noise_by_carrier(quiet), numbers)
     scale = np.float32(level**-0.5)
-    true = None if channel is None else channel * scale
-    seen = Observation(cells * scale, training * scale, noise_by_carrier(quiet * scale), channel=true)
+    seen = seen if channel is None else replace(seen, channel=channel * scale)
     if window is None:
         return with_distortion(form, numbers, seen, settings), level
     seen = replace(seen, window=window, taps=taps and replace(taps, cubics=taps.cubics * scale))
     return with_clean_pilots(form, numbers, seen, settings), level
 
 
+def observe_frames(
+    samples: Complex, form: FrameFormat, timeline: Timeline, settings: ReceiverSettings
+) -> tuple[Observation, float]:
+    """The same from the samples, for one gain in each cell."""
+    gaps = timeline.gaps or measure_gaps(samples, form, timeline)
+    samples = gaps.without_dc(samples)
+    training, cells = (frame_cells(samples, form, timeline, each) for each in (form.training_times, form.symbol_times))
+    seen, level = _levelled(form, training, cells, gaps.noise, timeline.numbers)
+    return with_distortion(form, timeline.numbers, seen, settings), level
+
+
+def _levelled(
+    form: FrameFormat, training: Complex, cells: Complex, noise: Real, numbers: Integers
+) -> tuple[Observation, float]:
+    """It scales `cells` in place."""
+    level = float(frame_powers(cells).sum(dtype=np.float64)) / len(cells) + 1e-30
+    scale = np.float32(level**-0.5)
+    cells *= scale
+    return Observation(cells, training * (form.training_cells(numbers).conj() * scale), noise * scale**2), level
+
+
 def signal_by_frame(form: FrameFormat, waveform: str, seen: Observation) -> Real:
     """Each frame's mean signal power on its data cells: what was received, less the noise."""
-    layout = form.layouts[waveform]
-    share = np.zeros(form.window.shape, np.float32)
-    share.flat[layout.data_cells] = 1 / layout.data_cells.size
-    signal = power(seen.received).reshape(len(seen.received), -1) @ share.ravel() - share.sum(axis=0) @ seen.noise
+    layout, (frames, symbols, carriers) = form.layouts[waveform], seen.received.shape
+    pilots = seen.received.reshape(frames, -1).take(layout.pilot_cells, axis=1)
+    received = frame_powers(seen.received) * (symbols * carriers) - np.vecdot(pilots, pilots).real
+    noise = symbols * seen.noise.sum() - seen.noise[layout.pilot_cells % carriers].sum()
+    signal = (received - noise) / layout.data_cells.size
     return signal / layout.data_share if layout.embedded.size and not layout.embedded.any() else signal

@@ -12,18 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 from scipy.special import gammaincinv
 
-from dsp.arrays import Complex, Integers, Real, power
+from dsp.arrays import Complex, Integers, Real, energy, median, power
 from dsp.frame import FrameFormat
+from dsp.preamble import CARRIERS
 from dsp.receiver.demodulation import Timeline
-from dsp.receiver.estimators.slepian import clean_pilots, estimate_from_pilots
-from dsp.receiver.estimators.subspace import channel_subspace
+from dsp.receiver.estimators.slepian import clean_pilots, pilot_error
+from dsp.receiver.estimators.subspace import DELAY_MARGIN, channel_subspace
 from dsp.receiver.estimators.tap_fit import fit_pilots, tap_model
 from dsp.receiver.interference import between_carriers, between_symbols, overhangs, sampled_overhangs
 from dsp.receiver.noise import SIGMAS
-from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation, ReceiverSettings, Scattering
-from dsp.receiver.pilots import PilotModel, freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation, ReceiverSettings, Residue, Scattering
+from dsp.receiver.pilots import PilotModel, pilot_model, sounding_frames
+from dsp.receiver.synchronisation.clock import BINS, FINE, delay_profiles
 
 _FALSE_ALARM = 1e-4
 _LEAST_NOISE = 5e-5  # of the signal: 64-QAM with no code has this at an Eb/N0 of 35 dB
@@ -31,6 +34,8 @@ _ALLOWANCE = 2  # times the interference that the channel is expected to cause, 
 _DELAY_ERROR = 0.2  # samples, of a path's measured delay
 _FAR_DELAY = 4  # samples beyond the bound, from which on a preamble shows a path as a stray one
 _FEW_FRAMES = 16  # enough to see the noise in
+_TAPER = np.cos(np.pi * CARRIERS / 54).astype(np.float32) ** 2
+_TAPER_REACH = 1  # samples by which it widens a path
 _SPECKLE = 3  # times its mean: pilots that interfere with each other make the residual's spectrum this uneven
 
 
@@ -52,14 +57,14 @@ def find_mismatch(
     if seen.scattering is None:
         return Mismatch()
     if seen.window is not None:
-        return _beyond_taps(form, numbers, seen, settings.bounds, timeline.stray_power if timeline else None)
-    noise, residue = max(float(np.median(seen.noise)), _LEAST_NOISE), seen.distortion * seen.signal
+        return _beyond_taps(form, numbers, seen, settings.bounds, timeline)
+    noise, residue = max(median(seen.noise), _LEAST_NOISE), seen.distortion * seen.signal
     expected, beyond_prefix = 0.0, 0.0
     if timeline is not None and (residue or seen.channel is not None):
         expected, beyond_prefix = _interference(form, seen.scattering, timeline)
     pilots = _Pilots()
     if seen.channel is None:
-        pilots = _examine_pilots(form, numbers, seen, settings.bounds, timeline.stray_power if timeline else None)
+        pilots = _examine_pilots(form, numbers, seen, settings.bounds, timeline)
         beyond_prefix = min(beyond_prefix, residue)
     # A delay-Doppler pilot interferes with itself, and unlike the data's interference that has a place, as a path has.
     is_embedded = seen.channel is None and sounding_frames(form, numbers)[0].embedded.size > 0
@@ -80,10 +85,10 @@ def find_mismatch(
 
 
 def _beyond_taps(
-    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, stray: float | None
+    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, timeline: Timeline | None
 ) -> Mismatch:
     """A band of taps models all interference, so its pilots leave only distortion and paths outside the bounds."""
-    noise, residue = max(float(np.median(seen.noise)), _LEAST_NOISE), seen.distortion * seen.signal
+    noise, residue = max(median(seen.noise), _LEAST_NOISE), seen.distortion * seen.signal
     if seen.cleaned is None:
         return Mismatch(distortion=residue / noise)
     layout, frames = sounding_frames(form, numbers)
@@ -99,7 +104,8 @@ def _beyond_taps(
         cells = np.zeros(part.received.shape, np.complex64)
         cells.reshape(len(cells), -1)[:, layout.pilot_cells] = fit.left
         model = pilot_model(form, layout, bounds, searched=True)
-        left = residual(model.measure(cells), model.loud())
+        left = model.split().residual(model.measure(cells))
+        stray = _stray(timeline, bounds)
         share, where = _outside_bounds(model, left, bounds, stray and stray * seen.signal / (residue + noise))
         outside = min(share * (residue + noise), residue)
         outside = residue if outside > residue / 3 else outside
@@ -124,23 +130,44 @@ class _Pilots(NamedTuple):
 
 
 def _examine_pilots(
-    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, stray: float | None
+    form: FrameFormat, numbers: Integers, seen: Observation, bounds: Bounds, timeline: Timeline | None
 ) -> _Pilots:
     layout, frames = sounding_frames(form, numbers)
     frames = frames if seen.struck is None else frames[~seen.struck[frames]]
-    is_clean = seen.distortion * seen.signal < np.median(seen.noise) / 8
+    is_clean = seen.distortion * seen.signal < median(seen.noise) / 8
+    error = pilot_error(form, layout, seen, bounds)
+    if is_clean and seen.residue is not None:
+        return _Pilots(error, _most_noise(seen.residue))
     own = seen.select(frames[:: -(-len(frames) // _FEW_FRAMES)] if is_clean else frames)
     model = pilot_model(form, layout, bounds, searched=True)
-    error = float(estimate_from_pilots(form, layout, own.select(slice(1)), bounds).error[0])
-    left = residual(model.measure(clean_pilots(form, layout, own, bounds)), model.loud())
-    dimensions = len(left) * float(freedom(model.loud()).sum())
-    level = float(power(left).sum()) / dimensions
-    # Twice the chance in the residual, for that in the noise's own estimate.
-    most_noise = max(level * (1 + 2 * SIGMAS / math.sqrt(dimensions)), _LEAST_NOISE)
+    left = model.split().residual(model.measure(clean_pilots(form, layout, own, bounds)))
+    residue = Residue(energy(left), len(left) * model.split().dimensions)
+    level, most_noise = residue.energy / residue.dimensions, _most_noise(residue)
     if is_clean:
         return _Pilots(error, most_noise)
+    stray = _stray(timeline, bounds)
     share, where = _outside_bounds(model, left, bounds, None if stray is None else stray * seen.signal / level)
     return _Pilots(error, most_noise, share * level, *where)
+
+
+def _most_noise(residue: Residue) -> float:
+    """With twice the chance in the residue, for that in the noise's own estimate."""
+    return max(residue.energy / residue.dimensions * (1 + 2 * SIGMAS / math.sqrt(residue.dimensions)), _LEAST_NOISE)
+
+
+def _stray(timeline: Timeline | None, bounds: Bounds) -> float | None:
+    """The share of the preambles far beyond the delay bound, if they can show it.
+
+    Scattered pilots cannot tell a far delay from a far Doppler shift. A preamble has every carrier at once.
+    """
+    if timeline is None or timeline.responses is None:
+        return None
+    size = round(FINE * (bounds.max_delay + 2 * DELAY_MARGIN + 2 * _TAPER_REACH))
+    if size > BINS // 2:  # The profile wraps round, and a far path would too often land inside.
+        return None
+    profile = delay_profiles(timeline.responses * _TAPER).sum(axis=0, dtype=np.float64)
+    profile = np.maximum(profile - np.sort(profile)[BINS // 8], 0)
+    return 1 - size * float(scipy.ndimage.uniform_filter1d(profile, size, mode="wrap").max() / (profile.sum() + 1e-300))
 
 
 def _interference(form: FrameFormat, scattering: Scattering, timeline: Timeline) -> tuple[float, float]:
@@ -188,7 +215,7 @@ def _outside_bounds(
     tried = (distances.max(axis=0) > 1) & (visible > 1e-3 * visible.max())
     if not tried.any():
         return 0.0, (False, False)
-    dimensions = freedom(model.loud()).sum()
+    dimensions = model.split().dimensions
     left = left / np.sqrt(power(left).sum(axis=1, keepdims=True) / dimensions + 1e-30)
     spectrum = _periodogram(model, left, dopplers)[tried] / visible[tried] / len(left)
     quartile, highest = gammaincinv(len(left), [0.25, 1 - _FALSE_ALARM / len(spectrum)]) / len(left)
@@ -215,7 +242,7 @@ def _plane(model: PilotModel) -> tuple[Real, Real]:
     bins = spec.symbols if model.guard is None else len(model.guard)
     dopplers = np.arange(-bins, bins) / (2 * spec.symbols * spec.symbol_samples)
     whole = np.array([power(model.path(doppler)).sum() for doppler in dopplers])
-    return dopplers, whole[:, None] - _periodogram(model, model.loud().T, dopplers)
+    return dopplers, whole[:, None] - _periodogram(model, model.split().loud.T, dopplers)
 
 
 def _periodogram(model: PilotModel, measured: Complex, dopplers: Real) -> Real:

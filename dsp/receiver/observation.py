@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,13 @@ class Scattering:
     unresolved: float  # power that the measurement cannot place, and that may lie anywhere within the bounds
 
 
+class Residue(NamedTuple):
+    """What the pilots hold in the directions that no channel within the bounds reaches."""
+
+    energy: float
+    dimensions: int
+
+
 @dataclass(frozen=True, eq=False)
 class Observation:
     """Demodulated frames that share one noise level, scaled to unit mean power.
@@ -78,6 +85,7 @@ class Observation:
     taps: Taps | None = None  # the simulator's truth, with `channel`
     cleaned: Complex | None = None  # `received` less the equalised data
     is_own: bool = False  # whether `on` has been applied
+    residue: Residue | None = None  # of the whole block, if `distortion` came from it
 
     def select(self, frames: Integers | Mask | slice) -> "Observation":
         arrays = {name: getattr(self, name) for name in ("received", "training", "channel", "struck", "cleaned")}
@@ -87,7 +95,7 @@ class Observation:
     def on(self, form: FrameFormat) -> "Observation":
         """For frames of one waveform with its own format. The noise was measured on the carriers of the burst."""
         usual = carriers_of(form.spec)
-        if np.array_equal(form.carriers, usual) or self.is_own:
+        if self.is_own or np.array_equal(form.carriers, usual):
             return self
         noise = np.interp(form.carriers, usual, self.noise).astype(np.float32)
         return replace(self, noise=noise, training=self.training[:, :0], is_own=True)

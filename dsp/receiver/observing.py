@@ -4,9 +4,9 @@ import numpy as np
 
 from dsp.arrays import Complex
 from dsp.frame import FrameFormat
-from dsp.receiver.demodulation import Timeline, demodulate_frames, demodulate_resampled
+from dsp.receiver.demodulation import Timeline, demodulate_resampled
 from dsp.receiver.estimators.tap_space import centred_window
-from dsp.receiver.frontend import observe, uses_taps
+from dsp.receiver.frontend import observe, observe_frames, uses_taps
 from dsp.receiver.observation import HIGHEST_SNR, Observation, ReceiverSettings
 from dsp.receiver.synchronisation.centring import recentred
 
@@ -19,7 +19,7 @@ def observe_timeline(
 ) -> tuple[Timeline, Observation, float]:
     """Also returns the timeline as the pilots have corrected it, and the power that a cell had."""
     if not uses_taps(form, settings):
-        return timeline, *observe(form, *demodulate_frames(samples, form, timeline), timeline.numbers, settings)
+        return timeline, *observe_frames(samples, form, timeline, settings)
 
     def on(line: Timeline) -> tuple[Timeline, Observation, float]:
         window = centred_window(form)

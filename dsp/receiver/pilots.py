@@ -35,17 +35,23 @@ class PilotModel:
 
     def measure(self, received: Complex, doppler: float = 0.0) -> Complex:
         """The measurements [frames, measurements] of cells [frames, symbols, carriers], less a Doppler shift."""
-        turns = phasor(-doppler * self.form.symbol_times)
         if self.guard is None:
-            cells = self.symbols * received.shape[2] + self.columns
-            taken = np.take(received.reshape(len(received), -1), cells, axis=1)
-            return taken * (self.layout.pilots.flat[cells].conj() * turns[self.symbols])
+            cells, held = self._cells
+            taken = received.reshape(len(received), -1).take(cells, axis=1)
+            return taken * (held * phasor(-doppler * self.form.symbol_times)[self.symbols] if doppler else held)
+        turns = phasor(-doppler * self.form.symbol_times)
         rows = (self.guard * turns) @ received[..., self.columns[0] : self.columns[-1] + 1]
         return rows.swapaxes(1, 2).reshape(len(received), -1)
 
     def path(self, doppler: float) -> Complex:
         """The measurements of one path with this Doppler shift, no delay and no data."""
         return self.measure(self._sent, -doppler)[0]
+
+    @functools.cached_property
+    def _cells(self) -> tuple[Integers, Complex]:
+        assert self.symbols is not None
+        cells = self.symbols * len(self.form.carriers) + self.columns
+        return cells, self.layout.pilots.flat[cells].conj()
 
     @functools.cached_property
     def _sent(self) -> Complex:
@@ -58,24 +64,30 @@ class PilotModel:
         """Of the measurements, in cycles a sample."""
         return self.form.frequencies[self.columns]
 
-    def loud(self, snr: float = _MODELLED_SNR) -> Complex:
-        """The directions [measurements, directions] in which a channel may stand above the noise."""
+    def split(self, snr: float = _MODELLED_SNR) -> "Split":
+        """Into the directions in which a channel may stand above the noise, and the others."""
         most = int((1 - _LEAST_QUIET) * len(self.columns))
-        return self.directions[:, : min(int(np.sum(self.strengths * min(snr, HIGHEST_SNR) > 0.1)), most)]
-
-    def spill(self, loud: Complex) -> float:
-        """The mean power of a unit channel in one of the other directions."""
-        return float(self.strengths[loud.shape[1] :].sum()) / (len(loud) - loud.shape[1])
+        return _split(self, min(int(np.count_nonzero(self.strengths > 0.1 / min(snr, HIGHEST_SNR))), most))
 
 
-def residual(measured: Complex, loud: Complex) -> Complex:
-    """The part of the measurements [frames, measurements] that lies in the quiet directions."""
-    return measured - measured @ loud.conj() @ loud.T
+class Split:
+    def __init__(self, model: PilotModel, count: int) -> None:
+        self.loud = np.ascontiguousarray(model.directions[:, :count])  # [measurements, directions]
+        self._conjugate = self.loud.conj()
+        self.free: Real = 1 - power(self.loud).sum(axis=1)  # [measurements]: the share of white noise that is left
+        self.dimensions = len(self.loud) - count  # that are quiet
+        self.spill = float(model.strengths[count:].sum()) / self.dimensions  # into each, of a channel of unit power
+
+    def fit(self, measured: Complex) -> Complex:
+        """The part of the measurements [frames, measurements] that lies in the loud directions."""
+        return measured @ self._conjugate @ self.loud.T
+
+    def residual(self, measured: Complex) -> Complex:
+        """The rest."""
+        return measured - self.fit(measured)
 
 
-def freedom(loud: Complex) -> Real:
-    """The share [measurements] of white noise that `residual` leaves."""
-    return 1 - power(loud).sum(axis=1)
+_split = functools.lru_cache(maxsize=8)(Split)
 
 
 def sounding_frames(form: FrameFormat, numbers: Integers) -> tuple[Layout, Integers]:
@@ -84,6 +96,8 @@ def sounding_frames(form: FrameFormat, numbers: Integers) -> tuple[Layout, Integ
     Scattered pilots come first, and last those that only a band of taps describes.
     """
     layouts = [form.layouts[waveform] for waveform in form.spec.waveforms]
+    if all(each.pilot_cells.size for each in layouts):
+        return layouts[numbers[0] % len(layouts)], np.arange(len(numbers))
     turns = numbers % len(layouts)
     ranks = [
         0 if each.pilot_cells.size else 1 + turn + len(layouts) * each.precoder.needs_taps

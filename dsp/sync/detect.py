@@ -66,7 +66,7 @@ def _align(samples: Complex, start: Integers, cfo: Real) -> tuple[Integers, Real
     cells = _limit(both.reshape(-1, 2, 2, len(CARRIERS)).swapaxes(1, 2).reshape(-1, 2, len(CARRIERS)))
     profiles = power(_impulse_response(cells))
     lower = (profiles @ _SPANS).reshape(len(start), -1).argmax(axis=1) // FFT_SIZE
-    delay = _first_path(profiles[2 * np.arange(len(start)) + lower], _COARSE_ADVANCE)
+    delay = first_path(profiles[2 * np.arange(len(start)) + lower], _COARSE_ADVANCE)
     return start + delay, cfo - lower / SHORT_PERIOD
 
 
@@ -92,7 +92,7 @@ def _measure(samples: Complex, start: Integers, cfo: Real, confirm: bool) -> Pre
 
     turn = sum((part[:, 1] * part[:, 0].conj()).sum(axis=1) for part in (short, long))
     cfo = cfo + np.angle(turn) / (2 * np.pi * FFT_SIZE)
-    start = start + _first_path(profile, _FINE_ADVANCE)
+    start = start + first_path(profile, _FINE_ADVANCE)
     keep = (strength > _LEAST_STRENGTH) & (compactness > _LEAST_COMPACTNESS) & (agreement > _LEAST_AGREEMENT)
     keep = keep & (difference < _MOST_DIFFERENCE * strength) if confirm else np.isfinite(agreement)
     return Preambles(start[keep], cfo[keep], np.minimum(strength[keep], 1).astype(np.float64))
@@ -112,17 +112,21 @@ def _impulse_response(long: Complex) -> Complex:
     return ((long[:, 0] + long[:, 1]) * (LONG_CELLS * np.float32(np.sqrt(0.5)))) @ _TO_DELAYS
 
 
-def _first_path(profile: Real, expected: int) -> Integers:
+def delay_powers(channel: Complex) -> Real:
+    """The cyclic power delay profiles [candidates, delays] of channels [candidates, carriers]."""
+    return power(channel @ _TO_DELAYS)
+
+
+def first_path(profile: Real, expected: int) -> Integers:
     """How far after the delay `expected` the earliest strong path lies, in cyclic profiles [candidates, delays]."""
     spans = profile @ _SPANS
-    noise = (profile.sum(axis=1) - spans.max(axis=1)) / (FFT_SIZE - _CHANNEL_TAPS)
-    delays = (spans.argmax(axis=1)[:, None] + np.arange(_CHANNEL_TAPS + 1)) % FFT_SIZE
-    taps = np.take_along_axis(profile, delays, axis=1)
-    peak = taps[:, :-1].max(axis=1)
-    least = np.clip(_PATH_OVER_NOISE * noise, _STRONG_PATH * peak, peak)
-    crest = taps[:, :-1] >= taps[:, 1:]
-    crest[:, -1] = True
-    first = delays[np.arange(len(delays)), np.argmax(crest & (taps[:, :-1] >= least[:, None]), axis=1)]
+    rows, best = np.arange(len(profile)), spans.argmax(axis=1)
+    noise = (profile.sum(axis=1) - spans[rows, best]) / (FFT_SIZE - _CHANNEL_TAPS)
+    taps = profile[rows, (best + _DELAYS[: _CHANNEL_TAPS + 1, None]) % FFT_SIZE]  # [taps, candidates]
+    taps[-1] = 0
+    peak = taps.max(axis=0)
+    least = np.minimum(np.maximum(_PATH_OVER_NOISE * noise, _STRONG_PATH * peak), peak)
+    first = best + (taps[:-1] >= np.maximum(taps[1:], least)).argmax(axis=0)
     return (first - expected + FFT_SIZE // 2) % FFT_SIZE - FFT_SIZE // 2
 
 

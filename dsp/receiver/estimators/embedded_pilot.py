@@ -12,6 +12,7 @@ import scipy.fft
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
+from dsp.receiver.estimators.hermitian import inverse
 from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.observation import Observation
 
@@ -50,9 +51,10 @@ def without_data(form: FrameFormat, layout: Layout, received: Complex, channel: 
 
 
 def guard_equations(
-    form: FrameFormat, layout: Layout, seen: Observation, space: Subspace, precision: Complex
-) -> tuple[Complex, Complex, Complex]:
-    """The guard rows' Gram matrix [size, size] and matched sums [frames, size], and the cells without the data's leak.
+    form: FrameFormat, layout: Layout, seen: Observation, space: Subspace, precision: Complex | Real
+) -> tuple[Complex, Complex, Complex, Complex]:
+    """The guard rows' Gram matrix and their solution's error covariance [size, size], their matched sums
+    [frames, size], and the cells without the data's leak.
 
     `precision` is the inverse of the prior covariance of the channel's coefficients.
     """
@@ -65,11 +67,11 @@ def guard_equations(
         gram = space.gram(np.moveaxis(matched @ design, 0, -1))
         by_carrier = (matched @ guard).astype(np.complex64) @ cleaned.T  # [carriers, time dimensions, frames]
         sums = (by_carrier.T @ space.frequency).reshape(len(cleaned), -1)[:, space.kept]
-        covariance = np.linalg.inv(gram + precision)
+        covariance = inverse(gram + precision)
         error = space.power_of(covariance)
         remains = max(left / 4, 5 * error)
         if remains > 0.7 * left:
             break
         channel = space.expand(sums @ covariance.T)
         cleaned, left = without_data(form, layout, seen.received, channel, seen.disturbance + error), remains
-    return gram, sums, cleaned
+    return gram, covariance, sums, cleaned

@@ -6,47 +6,86 @@ pilots elsewhere. The method is sparse Bayesian learning, stopped after a few ro
 """
 
 import functools
-import itertools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs
 
 from dsp.arrays import Complex, Real
 from dsp.frame import FrameFormat
+from dsp.receiver.estimators.hermitian import inverse, inverse_and_pivots, lower_inverse
+from dsp.receiver.estimators.path_grid import path_grid
 from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.observation import Scattering
 
 _POINTS = 4  # of the grid in one cell of the frame's resolution
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6
+_LEAST_IN_SINGLE = 2e-5  # of the channel's power: a floor that hides the rounding of single precision in its covariance
+_DEEPEST_IN_SINGLE = 4  # steps of 5 dB: down to there, single precision leaves three digits of the weakest point
 
 
-class Prior(NamedTuple):
-    precision: Complex  # [size, size]: the inverse of the covariance of the subspace's coefficients
+@dataclass(frozen=True, eq=False)
+class Prior:
+    precision: NDArray[Any]  # [size, size], real or complex: the inverse covariance of the subspace's coefficients
     modes: Real  # [size]: the channel's power in each of its uncorrelated parts
+
+
+class _Prediction(NamedTuple):
+    powers: Real
+    covariance: Complex  # of the channels with those powers
+    precision: Complex  # of their least-squares fits
+    strengths: Real  # that each point of the grid should then show
 
 
 def learn_scattering(
     form: FrameFormat, space: Subspace, gram: Complex | Real, sums: Complex, signal: float, unresolved: float
 ) -> Scattering:
     """From the pilots' Gram matrix and matched sums [frames, size], beginning with `signal` spread evenly."""
-    dopplers, delays = _grid(form, space)
-    paths = _paths(form, space, tuple(dopplers), tuple(delays))
-    powers = np.full((len(dopplers), len(delays)), signal / len(dopplers) / len(delays))
-    both, frames = np.concatenate([gram, sums.T], axis=1), len(sums)
-    # Each round deepens the valleys, and there is one more for every 5 dB that the pilots can see down.
-    depth = 2 * math.log10(max(signal * float(gram.diagonal().real.mean()), 1))
-    for _ in range(min(max(round(depth), _FEWEST_ROUNDS), _MOST_ROUNDS)):
-        # Each point's power grows by the ratio of what the pilots show there to what the present powers predict.
-        # Few frames make that ratio uncertain, so they take smaller steps.
-        covariance, last = paths.covariance(powers), powers
-        solved = np.linalg.solve(np.eye(space.size) + gram @ covariance, both)
-        whitened = solved[:, space.size :] @ solved[:, space.size :].conj().T / frames
-        ratios = np.maximum(paths.strengths(whitened), 0) / np.maximum(paths.strengths(solved[:, : space.size]), 1e-30)
-        powers = powers * ratios ** (frames / (frames + 1))
-    # A path that is still spread over several points has less than its power. The estimates show all of it.
-    powers = np.maximum(powers, last * paths.strengths(space.cell_gram @ covariance @ whitened))
-    return Scattering(dopplers, delays, powers, unresolved)
+    return Learner(form, space, gram, signal).learn(sums, unresolved)
+
+
+class Learner:
+    """The part of that work which blocks with the same pilots and the same SNR share."""
+
+    def __init__(self, form: FrameFormat, space: Subspace, gram: Complex | Real, signal: float) -> None:
+        # Each round deepens the valleys, and there is one more for every 5 dB that the pilots can see down.
+        strength = float(gram.trace().real) / space.size
+        depth = 2 * math.log10(max(signal * strength, 1))
+        self._rounds, single = min(max(round(depth), _FEWEST_ROUNDS), _MOST_ROUNDS), depth < _DEEPEST_IN_SINGLE
+        self._kind: type = np.complex64 if single else np.complex128
+        self._dopplers, self._delays = _grid(form, space)
+        self._paths = path_grid(form, space, self._dopplers, self._delays, single=single)
+        self._cell_gram = space.cell_gram.astype(self._kind)
+        # The least-squares fits are the channels plus an error. What the pilots cannot see has a very large one.
+        least = (1e-4 if single else 1e-9) * strength + 1e-30
+        self._error = inverse(gram + least * np.eye(space.size)).astype(np.complex128, order="F")
+        shape = len(self._dopplers), len(self._delays)
+        self._even = self._predict(np.full(shape, signal / math.prod(shape)))
+
+    def learn(self, sums: Complex, unresolved: float) -> Scattering:
+        frames, paths = len(sums), self._paths
+        hemm, herk, her2k = get_blas_funcs(("hemm", "herk", "her2k"), dtype=self._kind)
+        fits: Complex = (sums @ self._error.T).astype(self._kind).T
+        last, powers = self._even, self._even.powers
+        for number in range(self._rounds):
+            # Each point's power grows by the ratio of what the pilots show there to what the present powers predict.
+            # Few frames make that ratio uncertain, so they take smaller steps.
+            last = self._predict(powers) if number else last
+            whitened = hemm(frames**-0.5, last.precision, fits, lower=True)
+            ratios = np.maximum(paths.strengths(herk(1, whitened, lower=True)), 0) / last.strengths
+            powers = last.powers * ratios ** (frames / (frames + 1))
+        # A path that is still spread over several points has less than its power. The estimates show all of it.
+        estimates = hemm(1, last.covariance, whitened, lower=True)
+        held = paths.strengths(her2k(0.5, (estimates.T @ self._cell_gram).T, whitened, lower=True))
+        return Scattering(self._dopplers, self._delays, np.maximum(powers, last.powers * held), unresolved)
+
+    def _predict(self, powers: Real) -> _Prediction:
+        covariance = self._paths.covariance(powers)
+        precision: Complex = lower_inverse(self._error + covariance).astype(self._kind, copy=False)
+        return _Prediction(powers, covariance, precision, np.maximum(self._paths.strengths(precision), 1e-30))
 
 
 def scattering_of(delays: Real, dopplers: Real, powers: Real) -> Scattering:
@@ -62,13 +101,18 @@ def prior_of(form: FrameFormat, space: Subspace, scattering: Scattering | None, 
     """With no scattering function, `signal` is spread evenly within the bounds."""
     shares = space.cell_gram.diagonal()  # The basis is orthogonal, and nearly so under a window.
     if scattering is None:
-        return Prior(np.diag(np.full(space.size, 1 / signal, np.complex128)), signal * shares)
-    covariance = _paths(form, space, tuple(scattering.dopplers), tuple(scattering.delays)).covariance(scattering.powers)
-    covariance += (scattering.unresolved + 1e-9) * np.eye(space.size)
-    modes = np.linalg.eigvalsh(covariance * np.sqrt(np.outer(shares, shares)))
-    return Prior(np.linalg.inv(covariance), np.maximum(modes, 0))
+        return Prior(np.diag(np.full(space.size, 1 / signal)), signal * shares)
+    floor = scattering.unresolved + 1e-9
+    single = floor > _LEAST_IN_SINGLE * float(scattering.powers.sum())
+    paths = path_grid(form, space, scattering.dopplers, scattering.delays, single=single)
+    scale = np.outer(roots := np.sqrt(shares), roots).T
+    covariance = paths.covariance(scattering.powers) * scale
+    covariance.T.reshape(-1)[:: space.size + 1] += floor * shares
+    precision, modes = inverse_and_pivots(covariance)
+    return Prior(precision * scale, modes)
 
 
+@functools.lru_cache(maxsize=8)
 def _grid(form: FrameFormat, space: Subspace) -> tuple[Real, Real]:
     def points(width: float, aperture: float) -> Real:
         count = math.ceil(_POINTS * (width * aperture + 1))
@@ -76,38 +120,3 @@ def _grid(form: FrameFormat, space: Subspace) -> tuple[Real, Real]:
 
     spec = form.spec
     return points(space.doppler_width, spec.frame_samples), points(space.delay_width, float(np.ptp(form.frequencies)))
-
-
-class _Paths:
-    """A path at each point of a grid has the coefficients outer(time[doppler], frequency[delay]) in the subspace."""
-
-    def __init__(
-        self, form: FrameFormat, space: Subspace, dopplers: tuple[float, ...], delays: tuple[float, ...]
-    ) -> None:
-        def coefficients(cycles: Real, basis: Real) -> Complex:
-            return np.exp(2j * np.pi * cycles) @ (basis / np.sum(basis**2, axis=0))
-
-        self._space = space
-        self._time = coefficients(np.outer(dopplers, space.times), np.concatenate([space.training, space.time]))
-        self._frequency = coefficients(-np.outer(delays, form.frequencies), space.frequency)
-        self._time_pairs = (self._time[:, :, None] * self._time[:, None].conj()).reshape(len(dopplers), -1)
-        self._own = self._frequency[:, space.places[1]].T  # [size, delays]: each coefficient's frequency function
-        self._rows = [
-            slice(*ends)
-            for ends in itertools.pairwise(np.searchsorted(space.places[0], range(self._time.shape[1] + 1)))
-        ]
-
-    def covariance(self, powers: Real) -> Complex:
-        """[size, size], of uncorrelated paths with these powers [dopplers, delays]."""
-        by_delay = (self._time_pairs.T @ powers).reshape(len(self._rows), len(self._rows), -1)
-        others = by_delay[:, self._space.places[0]] * self._own.conj()
-        return np.concatenate([self._own[rows] @ other.T for rows, other in zip(self._rows, others, strict=True)])
-
-    def strengths(self, matrix: Complex | Real) -> Real:
-        """a^H matrix a for each path's coefficients a: [dopplers, delays]."""
-        left = np.stack([matrix[rows].T @ self._own[rows].conj() for rows in self._rows]) * self._own
-        by_delay = np.add.reduceat(left, [rows.start for rows in self._rows], axis=1)
-        return (self._time_pairs.conj() @ by_delay.reshape(len(self._rows) ** 2, -1)).real
-
-
-_paths = functools.lru_cache(maxsize=8)(_Paths)

@@ -1,21 +1,28 @@
 """LMMSE channel estimation in the Slepian subspace, from pilots and then from soft symbols."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import zposv
+from scipy.linalg.lapack import cposv, zposv
 
-from dsp.arrays import Complex, Real, power
+from dsp.arrays import Complex, Real, power, scaled
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.embedded_pilot import guard_equations
-from dsp.receiver.estimators.scattering import Prior, learn_scattering, prior_of
+from dsp.receiver.estimators.hermitian import inverse
+from dsp.receiver.estimators.scattered_pilots import ScatteredPilots, scattered_pilots
+from dsp.receiver.estimators.scattering import Learner, Prior, learn_scattering, prior_of
 from dsp.receiver.estimators.subspace import Subspace, channel_subspace
 from dsp.receiver.estimators.tap_fit import estimate_taps
 from dsp.receiver.grid import Estimate, Grid
 from dsp.receiver.observation import Bounds, Observation, Scattering
 from dsp.receiver.phase import track_phase, unturn
 
-_MATRIX_BYTES = 2**21  # frames are solved in groups whose matrices stay in the cache
+_MATRIX_BYTES = 2**19  # frames are solved in groups whose matrices stay in the cache
+_HIGHEST_IN_SINGLE = 100  # SNR, up to which single precision solves for a channel far more exactly than noise allows
+_LEVEL_STEP = 10**0.025  # Learning takes its levels to a quarter of a decibel, so that blocks share its preparation,
+_LARGEST_KEPT = 128  # which is kept for subspaces up to this size.
 
 
 def estimate(grid: Grid) -> Estimate:
@@ -29,25 +36,47 @@ def estimate(grid: Grid) -> Estimate:
 def estimate_from_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Estimate:
     space, prior = _model(form, seen, bounds)
     equations = _pilot_equations(form, layout, seen, space, prior)
-    covariance = np.linalg.inv(equations.gram + prior.precision)
-    error = np.full(len(seen.received), space.power_of(covariance), np.float32)
-    return Estimate(space.expand(equations.sums @ covariance.T), error, equations.phase)
+    error = np.full(len(seen.received), space.power_of(equations.covariance), np.float32)
+    return Estimate(space.expand(equations.sums @ equations.covariance.T), error, equations.phase)
+
+
+def pilot_error(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> float:
+    """The mean square error of that estimate in a cell, which is the same in every frame."""
+    space, prior = _model(form, seen, bounds)
+    if layout.embedded.size:
+        return space.power_of(_pilot_equations(form, layout, seen.select(slice(1)), space, prior).covariance)
+    return space.power_of(_covariance(*_scattered(form, layout, seen, space), prior))
 
 
 def measure_scattering(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Scattering:
     """The scattering function that the pilots of these frames show."""
-    space, prior = _model(form, seen, bounds)
-    gram, sums, *_ = _pilot_equations(form, layout, seen, space, prior)
-    # What is left of the leak into a guard is known only by its bound, so no number of frames sees below it.
-    unresolved = space.power_of(np.linalg.inv(gram + prior.precision)) / (1 if layout.embedded.size else len(sums))
-    return learn_scattering(form, space, gram, sums, seen.signal, unresolved)
+    if layout.embedded.size:
+        space, prior = _model(form, seen, bounds)
+        gram, covariance, sums, *_ = _pilot_equations(form, layout, seen, space, prior)
+        # What is left of the leak into a guard is known only by its bound, so no number of frames sees below it.
+        return learn_scattering(form, space, gram, sums, seen.signal, space.power_of(covariance))
+    space = _space(form, seen, bounds)
+    pilots, weight = _scattered(form, layout, seen, space)
+    if seen.phase_step:
+        sums = _pilot_equations(form, layout, seen, *_model(form, seen, bounds)).sums / weight
+    else:
+        sums = pilots.sums(seen.received, seen.training)
+    weight, signal = (_LEVEL_STEP ** round(math.log(each, _LEVEL_STEP)) for each in (weight, seen.signal))
+    learner, error = (_learner if space.size <= _LARGEST_KEPT else _learner.__wrapped__)(form, pilots, weight, signal)
+    return learner.learn(sums * weight, error / len(sums))
+
+
+@functools.lru_cache(maxsize=24)
+def _learner(form: FrameFormat, pilots: ScatteredPilots, weight: float, signal: float) -> tuple[Learner, float]:
+    """And the error of an estimate that has learnt nothing."""
+    gram, space = weight * pilots.gram, pilots.space
+    return Learner(form, space, gram, signal), space.power_of(inverse(gram + np.eye(space.size) / signal))
 
 
 def pilot_likelihood(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> float:
     """The logarithm of how likely these pilots and preambles are together, less a term that their energy sets."""
-    space, prior = _model(form, seen, bounds)
-    gram, sums, *_ = _pilot_equations(form, layout, seen, space, prior)
-    return float(np.vdot(sums.T, np.linalg.solve(gram + prior.precision, sums.T)).real)
+    _, covariance, sums, *_ = _pilot_equations(form, layout, seen, *_model(form, seen, bounds))
+    return float(np.vdot(sums, sums @ covariance.T).real)
 
 
 def clean_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Complex:
@@ -57,8 +86,12 @@ def clean_pilots(form: FrameFormat, layout: Layout, seen: Observation, bounds: B
     return _pilot_equations(form, layout, seen, *_model(form, seen, bounds)).cells
 
 
+def _space(form: FrameFormat, seen: Observation, bounds: Bounds) -> Subspace:
+    return channel_subspace(form, bounds, seen.signal / float(seen.disturbance.min()))
+
+
 def _model(form: FrameFormat, seen: Observation, bounds: Bounds) -> tuple[Subspace, Prior]:
-    space = channel_subspace(form, bounds, seen.signal / float(seen.disturbance.min()))
+    space = _space(form, seen, bounds)
     return space, prior_of(form, space, seen.scattering, seen.signal)
 
 
@@ -66,6 +99,7 @@ class _Equations(NamedTuple):
     """The pilots' normal equations, and the cells that gave them."""
 
     gram: Complex | Real  # [size, size]
+    covariance: Complex | Real  # of the error in their solution
     sums: Complex  # [frames, size]
     cells: Complex
     phase: Real | None = None  # that was taken out of them
@@ -74,16 +108,26 @@ class _Equations(NamedTuple):
 def _pilot_equations(form: FrameFormat, layout: Layout, seen: Observation, space: Subspace, prior: Prior) -> _Equations:
     if layout.embedded.size:
         return _Equations(*guard_equations(form, layout, seen, space, prior.precision))
-    known, early = layout.pilots * form.window, _training_weights(seen)
-    gram, matched = space.weighted_gram(power(known) / seen.disturbance, early), known.conj() / seen.disturbance
-    sums, phase = space.project(seen.received * matched, seen.training * early), None
-    if seen.phase_step:
-        covariance = np.linalg.inv(gram + prior.precision)
-        for _ in range(3):
-            expected = space.expand(sums @ covariance.T) * known
-            phase = track_phase(seen.received, expected, seen.disturbance, phase, seen.phase_step)
-            sums = space.project(unturn(seen.received, phase) * matched)
-    return _Equations(gram, sums, unturn(seen.received, phase), phase)
+    pilots, weight = _scattered(form, layout, seen, space)
+    covariance, cells, phase = _covariance(pilots, weight, prior), seen.received, None
+    sums = weight * pilots.sums(cells, seen.training)
+    for _ in range(3 if seen.phase_step else 0):
+        expected = space.expand(sums @ covariance.T) * (layout.pilots * form.window)
+        phase = track_phase(seen.received, expected, seen.disturbance, phase, seen.phase_step)
+        cells = unturn(seen.received, phase)
+        sums = weight * pilots.sums(cells, seen.training)
+    return _Equations(weight * pilots.gram, covariance, sums, cells, phase)
+
+
+def _scattered(form: FrameFormat, layout: Layout, seen: Observation, space: Subspace) -> tuple[ScatteredPilots, float]:
+    """The pilots, weighted against the quietest carrier, and that carrier's own weight."""
+    least = seen.disturbance.min()
+    return scattered_pilots(form, layout, space, least / seen.disturbance, early=not seen.phase_step), 1 / float(least)
+
+
+@functools.lru_cache(maxsize=4)
+def _covariance(pilots: ScatteredPilots, weight: float, prior: Prior) -> Complex | Real:
+    return inverse(prior.precision + weight * pilots.gram.T)
 
 
 def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
@@ -95,16 +139,20 @@ def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
         phase = track_phase(seen.received, last.channel * known, noise, last.phase, seen.phase_step)
 
     space, prior = _model(grid.form, seen, grid.bounds)
-    early, matched = _training_weights(seen), known.conj() * (1 / noise)
-    sums = space.project(unturn(seen.received, phase) * matched, seen.training * early).astype(np.complex128)
-    weights, step = (matched * known).real, max(1, _MATRIX_BYTES // (16 * space.size**2))
+    early, trust = _training_weights(seen), 1 / noise
+    sums = space.project(scaled(unturn(seen.received, phase) * known.conj(), trust), scaled(seen.training, early))
+    weights, step = power(known) * trust, max(1, _MATRIX_BYTES // (16 * space.size**2))
+    single = seen.signal < _HIGHEST_IN_SINGLE * float(seen.disturbance.min())
+    kind: type = np.complex64 if single else np.complex128
+    precision: Complex = prior.precision.T.astype(kind)
+    solve, sums = cposv if single else zposv, sums.astype(kind)
     for first in range(0, len(sums), step):
-        for frame, normal in enumerate(
-            space.weighted_gram(weights[first : first + step], early) + prior.precision.T, first
-        ):
-            sums[frame] = zposv(normal.T, sums[frame], lower=True, overwrite_a=True)[1]
+        normals: Complex = space.weighted_gram(weights[first : first + step], early, single=single).astype(kind)
+        normals += precision
+        for frame, normal in enumerate(normals, first):
+            sums[frame] = solve(normal.T, sums[frame], lower=True, overwrite_a=True)[1]
     # With every cell known, each of the prior's modes is measured apart from the others.
-    error = np.sum(prior.modes / (1 + prior.modes * weights.sum(axis=(1, 2))[:, None]), axis=1)
+    error = (1 / (1 + np.outer(weights.sum(axis=(1, 2)), prior.modes))) @ prior.modes
     return Estimate(space.expand(sums), error.astype(np.float32), phase)
 
 

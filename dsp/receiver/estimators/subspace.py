@@ -75,6 +75,14 @@ class Subspace:
         return _pairs(self.frequency) if self.frequency.size * self.frequency.shape[1] < 2**22 else None
 
     @functools.cached_property
+    def _single_pairs(self) -> Real | None:
+        return None if self._frequency_pairs is None else self._frequency_pairs.astype(np.float32)
+
+    @functools.cached_property
+    def _training_pairs(self) -> Real:
+        return _pairs(self.training).sum(axis=0)[:, None]
+
+    @functools.cached_property
     def _time_pairs(self) -> Real:
         """[pairs, symbols]: the mean over each symbol of the product of every two time functions."""
         return _pairs(self.time).reshape(len(self.window), -1, self.time.shape[1] ** 2).mean(axis=1).T
@@ -100,19 +108,19 @@ class Subspace:
     def gram(self, time_grams: NDArray[Any]) -> NDArray[Any]:
         """The Gram matrix [..., size, size], given that of `time` on each carrier [..., dims, dims, carriers]."""
         carriers, dims = self.frequency.shape
-        if self._frequency_pairs is None:
+        pairs = self._single_pairs if time_grams.dtype == np.float32 else self._frequency_pairs
+        if pairs is None:
             blocks = (time_grams[..., None, :] * self.frequency.T) @ self.frequency
         else:
-            blocks = (time_grams.reshape(-1, carriers) @ self._frequency_pairs).reshape(
-                *time_grams.shape[:-1], dims, dims
-            )
-        return np.take(blocks.reshape(*time_grams.shape[:-3], -1), self._pair_places, axis=-1)
+            blocks = (time_grams.reshape(-1, carriers) @ pairs).reshape(*time_grams.shape[:-1], dims, dims)
+        return np.take(blocks.reshape(*time_grams.shape[:-3], -1), self._pair_places, axis=-1, mode="clip")
 
-    def weighted_gram(self, weights: Real, training_weights: Real) -> Real:
+    def weighted_gram(self, weights: Real, training_weights: Real, *, single: bool = False) -> Real:
         """The same for weights [..., symbols, carriers] on the cells, and those of the preamble's cells [carriers]."""
         dims = self.time.shape[1]
         time_grams = self._time_pairs @ weights.astype(np.float64)
-        time_grams += _pairs(self.training).sum(axis=0)[:, None] * training_weights
+        time_grams += self._training_pairs * training_weights
+        time_grams = time_grams.astype(np.float32) if single else time_grams
         return self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
 
 

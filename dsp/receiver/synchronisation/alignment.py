@@ -12,41 +12,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, phasor, power
+from dsp.arrays import Complex, Integers, Real, median, phasor, power
 from dsp.frame import FrameFormat, Layout
 from dsp.preamble import CARRIERS
-from dsp.receiver.demodulation import Timeline, frame_cells, quiet_cells, without_dc
+from dsp.receiver.demodulation import Timeline, frame_cells, frame_powers, measure_gaps
 from dsp.receiver.estimators.embedded_pilot import without_data
 from dsp.receiver.estimators.slepian import estimate_from_pilots, pilot_likelihood
 from dsp.receiver.estimators.subspace import DELAY_MARGIN
-from dsp.receiver.noise import excess_power, noise_by_carrier
+from dsp.receiver.noise import excess_power
 from dsp.receiver.observation import HIGHEST_SNR, Bounds, Observation
-from dsp.receiver.pilots import freedom, pilot_model, residual, sounding_frames
+from dsp.receiver.pilots import pilot_model, sounding_frames
 from dsp.receiver.synchronisation.identity import preamble_cells
 from dsp.receiver.synchronisation.likelihood import Frames, doppler_trials, likeliest_places
 
 _MOST_FRAMES = 32
+_GAP_SLACK = 1 / 16  # of a gap: its windows may move this far, and still be clear of the frames
 _FINEST_STEP = 0.25  # samples, of the window
 
 
 def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, window: bool = True) -> Timeline:
     """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT `window`."""
     layout, frames = sounding_frames(form, timeline.numbers)
-    chosen = frames[np.linspace(0, len(frames) - 1, min(len(frames), _MOST_FRAMES)).round().astype(int)]
-    samples = without_dc(samples, form, timeline)
+    count = min(len(frames), _MOST_FRAMES)
+    chosen = frames[(np.arange(count) * ((len(frames) - 1) / max(count - 1, 1)) + 0.5).astype(int)]
+    gaps = measure_gaps(samples, form, timeline)
+    samples, noise = gaps.without_dc(samples), gaps.noise
     cells = frame_cells(samples, form, replace(timeline, starts=timeline.starts[chosen]), form.symbol_times)
-    levels = power(cells).mean(axis=(1, 2))
-    if not (usable := np.isfinite(levels) & (levels > 0)).any():
+    levels = frame_powers(cells)
+    if not (usable := np.isfinite(levels) & (levels > 0)).all():
+        cells, chosen, levels = cells[usable], chosen[usable], levels[usable]
+    if not len(chosen):
         return timeline
-    noise = noise_by_carrier(quiet_cells(samples, form, timeline))
-    pilots = _Pilots(samples, form, layout, bounds, chosen[usable], levels[usable], noise)
+    pilots = _Pilots(samples, form, layout, bounds, chosen, levels, noise)
 
     # The delay first. If the pilots then show nothing but noise, no better place could gain anything.
-    delay, _ = pilots.places(timeline, cells[usable], np.full(usable.sum(), noise.mean()), np.zeros(1))[0]
-    timeline, cells = timeline.moved(delay), cells[usable] * phasor(delay * form.frequencies)
+    delay, _ = pilots.places(timeline, cells, np.full(len(cells), pilots.mean_noise), np.zeros(1))[0]
+    timeline = timeline.moved(delay)
+    cells *= phasor(delay * form.frequencies)
     left = pilots.residual_near(cells)(cells)
-    if not excess_power(left, noise[pilots.model.columns], pilots.free):
-        return timeline
+    if not excess_power(left, noise[pilots.model.columns], pilots.split.free):
+        return replace(timeline, gaps=gaps) if abs(delay) <= _GAP_SLACK * form.spec.gap else timeline
     timeline = pilots.centred(timeline, pilots.unexplained(left))
     if not window:
         return timeline
@@ -69,11 +74,11 @@ class _Pilots:
         noise: Real,
     ) -> None:
         self._samples, self._form, self._layout, self._bounds = samples, form, layout, bounds
-        self._frames, self._levels, self._noise, self._level = frames, levels, noise, np.float32(np.median(levels))
+        self._frames, self._levels, self._noise, self._level = frames, levels, noise, np.float32(median(levels))
+        self.mean_noise = float(noise.sum()) / len(noise)
         self._prior = pilot_model(form, layout, bounds, searched=True, leak=True)
         self.model = pilot_model(form, layout, bounds, searched=True)
-        self._loud = self.model.loud(self._level / (noise.mean() + self._level / HIGHEST_SNR))
-        self.free = freedom(self._loud)
+        self.split = self.model.split(1 / (self.mean_noise / float(self._level) + 1 / HIGHEST_SNR))
 
     def cells(self, line: Timeline, times: Real | None = None) -> Complex:
         own = replace(line, starts=line.starts[self._frames])
@@ -83,21 +88,21 @@ class _Pilots:
         """The pilots' residual in these cells, or in the same ones from another window."""
         form, layout, level = self._form, self._layout, self._level
         if not layout.embedded.size:
-            return lambda trial: residual(self.model.measure(trial), self._loud)
+            return lambda trial: self.split.residual(self.model.measure(trial))
         seen = Observation(cells * level**-0.5, cells[:, :0], self._noise / level)
         estimate = estimate_from_pilots(form, layout, seen, self._bounds)
         channel, noise = estimate.channel * level**0.5, (seen.disturbance + estimate.error[0]) * level
-        return lambda trial: residual(self.model.measure(without_data(form, layout, trial, channel, noise)), self._loud)
+        return lambda trial: self.split.residual(self.model.measure(without_data(form, layout, trial, channel, noise)))
 
     def unexplained(self, left: Complex) -> Real:
         """Its power in a cell of each frame."""
-        return power(left).sum(axis=1) / self.free.sum() + self._levels / HIGHEST_SNR
+        return power(left).sum(axis=1) / self.split.dimensions + self._levels / HIGHEST_SNR
 
     def places(self, line: Timeline, cells: Complex, noise: Real, dopplers: Real) -> list[tuple[float, float]]:
         reach = max(self._bounds.max_delay, self._form.spec.prefix) / 2 + 2 * DELAY_MARGIN
         # The second long symbol is whole for every path, in a window that begins before them all.
-        early = preamble_cells(self._samples, line.starts[self._frames] - reach, np.full(len(cells), line.cfo))[:, 1]
-        frames = Frames(cells, early * phasor(reach * CARRIERS / 64), self._levels, noise)
+        early = preamble_cells(self._samples, line.starts[self._frames] - reach, line.cfo)[:, 1]
+        frames = Frames(cells, early * _advanced(reach), self._levels, noise)
         return likeliest_places(self._prior, self._bounds, frames, reach, dopplers)
 
     def centred(self, line: Timeline, noise: Real) -> Timeline:
@@ -116,6 +121,11 @@ class _Pilots:
         training, cells = np.split(both, [known.shape[1]], axis=1)
         seen = Observation(cells, training * known.conj(), np.full(len(form.carriers), noise / self._level, np.float32))
         return pilot_likelihood(form, self._layout, seen, self._bounds)
+
+
+@functools.lru_cache(maxsize=8)
+def _advanced(samples: float) -> Complex:
+    return phasor(samples * CARRIERS / 64)
 
 
 def _best_window(timeline: Timeline, form: FrameFormat, misfit: Callable[[Timeline], float]) -> Timeline:

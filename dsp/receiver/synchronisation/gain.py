@@ -45,7 +45,7 @@ def find_gain_steps(samples: Complex, form: FrameFormat, timelines: list[Timelin
         return None
     noise, deviation = _gap_noise(samples, form, origins + quiet[0], len(quiet))
     origins, noise = origins[np.isfinite(noise) & (noise > 0)], noise[np.isfinite(noise) & (noise > 0)]
-    edges = [0, *_change_points(np.log(noise), deviation), len(noise)]
+    edges = [0, *change_points(np.log(noise), deviation), len(noise)]
     if len(edges) == 2:
         return None
 
@@ -78,7 +78,7 @@ def _gap_noise(samples: Complex, form: FrameFormat, starts: Integers, windows: i
         return np.sum(powers, axis=1, where=kept, dtype=np.float64) / kept.sum(axis=1), math.sqrt(2.5 / powers.shape[1])
 
 
-def _change_points(values: Real, deviation: float) -> list[int]:
+def change_points(values: Real, deviation: float) -> list[int]:
     """Where the mean of the values changes by more than chance, by splitting them in two again and again."""
     points, parts = [], [(0, len(values))]
     while parts:

@@ -1,13 +1,15 @@
 """How likely the pilots are, for each place of the receiver's bounds in the delay-Doppler plane."""
 
+import bisect
 import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
+from scipy.linalg.blas import cherk, zherk
 
-from dsp.arrays import Complex, Integers, Real
+from dsp.arrays import Complex, Integers, Real, median
 from dsp.preamble import CARRIERS
 from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN
 from dsp.receiver.observation import HIGHEST_SNR, Bounds
@@ -19,6 +21,7 @@ _LONGEST_IN_PREAMBLE = 48  # samples of delay; its symbols of 64 say little of a
 # falls by this much more in a corner of them.
 _RIPPLE, _CORNER = 0.2, 3
 _MOST_RIVALS = 4
+_DEEPEST_IN_SINGLE = 6  # half decades of SNR, up to which single precision leaves a likelihood right to 0.1 nats
 
 
 class Frames(NamedTuple):
@@ -37,9 +40,11 @@ def likeliest_places(
     """
     most = min(math.floor(_FINE * reach), _FINE * model.form.spec.subcarriers // 2 - 1)
     delays = np.arange(-most, most + 1) / _FINE
-    likelihood, unknowns = _likelihood(model, bounds, frames, delays, dopplers)
+    likelihood, unknowns = _likelihood(model, bounds, frames, most, dopplers)
     likelihood /= len(frames.cells)
     ripple, top = max(_RIPPLE * unknowns, 1), likelihood.max()
+    if len(dopplers) == 1:
+        return [(_middle_of_hill(likelihood[0], top - ripple) / _FINE + float(delays[0]), float(dopplers[0]))]
     hills = scipy.ndimage.label(likelihood >= top - ripple, np.ones((3, 3)))[0]
     rows, columns = np.nonzero(hills == hills.flat[likelihood.argmax()])
     ridge = likelihood.max(axis=1)
@@ -65,45 +70,84 @@ def doppler_trials(model: PilotModel, bounds: Bounds) -> Real:
     return np.linspace(-reach, reach, 2 * steps + 1)
 
 
-def _likelihood(model: PilotModel, bounds: Bounds, frames: Frames, delays: Real, dopplers: Real) -> tuple[Real, float]:
-    """Its logarithm [dopplers, delays], and the count of a frame's unknowns that stand above the noise."""
+def _middle_of_hill(values: Real, level: float) -> float:
+    """The middle of the run of places about the highest that reach `level`."""
+    below = [-1, *np.flatnonzero(values < level).tolist(), len(values)]
+    after = bisect.bisect(below, int(values.argmax()))
+    return (below[after - 1] + below[after]) / 2
+
+
+def _likelihood(model: PilotModel, bounds: Bounds, frames: Frames, most: int, dopplers: Real) -> tuple[Real, float]:
+    """Its logarithm [dopplers, delays], for `most` trial delays on either side of zero, and the count of a frame's
+    unknowns that stand above the noise."""
     spec, levels, noise = model.form.spec, frames.levels, frames.noise + frames.levels / HIGHEST_SNR
-    half_decades = round(2 * math.log10(max(float(np.median(levels / noise)), 1)))
+    half_decades = round(2 * math.log10(max(median(levels / noise), 1)))
     # A frame that an interferer has struck counts for no more than one of twice the usual power.
-    scale = (np.minimum(1, 2 * np.median(levels) / levels) / np.median(noise)).astype(np.float64)[:, None] ** 0.5
-    if model.symbols is None:  # A Doppler shift mixes the guard's rows, so they are taken anew for each.
-        rows = [_by_lag(model, model.measure(frames.cells, each) * scale, half_decades) for each in dopplers]
-        by_doppler = np.concatenate(rows)
+    scale = (np.minimum(1, 2 * median(levels) / levels).astype(np.float64) / median(noise))[:, None] ** 0.5
+    scale = scale.astype(np.complex64 if half_decades <= _DEEPEST_IN_SINGLE else np.complex128)
+    # A Doppler shift mixes a guard's rows, so they are taken anew for each.
+    each_alone = model.symbols is None or len(dopplers) == 1
+    terms = _terms(model, half_decades, not each_alone)
+    if each_alone:
+        by_doppler = np.concatenate([terms.by_lag(model.measure(frames.cells, each) * scale) for each in dopplers])
     else:
-        by_lag = _by_lag(model, model.measure(frames.cells) * scale, half_decades)
+        by_lag = terms.by_lag(model.measure(frames.cells) * scale)
         by_doppler = _turns(-dopplers * spec.symbol_samples, len(by_lag)) @ by_lag
-    likelihood = (by_doppler @ _turns(delays / spec.subcarriers, by_doppler.shape[1]).T).real
-    unknowns = float(np.sum(1 - 1 / (1 + model.strengths * 10 ** (half_decades / 2))))
+    likelihood = (by_doppler @ _delay_turns(most, spec.subcarriers, by_doppler.shape[1])).real
     width = bounds.max_delay + 2 * DELAY_MARGIN
     if model.symbols is None or width >= _LONGEST_IN_PREAMBLE:
-        return likelihood, unknowns
+        return likelihood, terms.unknowns
     # Scattered pilots fit a path's aliases as well as the path. A preamble has every carrier, so it has none.
-    weights, more = _preamble_weights(width, half_decades)
-    turns, measured = _turns(delays / 64, 2 * CARRIERS[-1] + 1)[:, CARRIERS + CARRIERS[-1]], frames.preambles * scale
-    return likelihood + np.sum(turns @ (measured.T @ measured.conj() * weights) * turns.conj(), 1).real, unknowns + more
+    early = _preamble_terms(width, half_decades)
+    by_lag = early.by_lag(frames.preambles * scale)
+    return likelihood + (by_lag @ _delay_turns(most, 64, by_lag.shape[1])).real, terms.unknowns + early.unknowns
+
+
+class _Terms:
+    """A log-likelihood is the sum of `weights` times the products of every two measurements.
+
+    A Doppler shift and a delay turn each term by a phase that depends only on the distance between the two, in symbols
+    and in carriers. Each term's mirror image is its conjugate, so only one of the two is taken, and doubled.
+    """
+
+    def __init__(self, weights: Complex | Real, symbols: Integers, carriers: Integers, unknowns: float) -> None:
+        self.unknowns, self._shape = unknowns, (2 * int(np.ptp(symbols)) + 1, 2 * int(np.ptp(carriers)) + 1)
+        rows, columns = np.tril_indices(len(weights))
+        lags = np.ravel_multi_index(
+            [places[rows] - places[columns] + np.ptp(places) for places in (symbols, carriers)], self._shape
+        )
+        order = np.argsort(lags, kind="stable")
+        rows, columns = rows[order], columns[order]
+        self._lags, self._firsts = np.unique(lags[order], return_index=True)
+        self._places = columns * len(weights) + rows
+        self._weights = weights[rows, columns] * np.where(rows == columns, 1, 2 + 0j)
+        self._single = self._weights.astype(np.complex64)
+
+    def by_lag(self, measured: Complex) -> Complex:
+        """The terms of measurements [frames, measurements], summed by that distance: [symbol lags, carrier lags]."""
+        herk, weights = (cherk, self._single) if measured.dtype == np.complex64 else (zherk, self._weights)
+        terms = herk(1, measured.T, lower=True).T.take(self._places)
+        terms *= weights
+        sums = np.zeros(self._shape, np.complex128)
+        sums.reshape(-1)[self._lags] = np.add.reduceat(terms, self._firsts)
+        return sums
 
 
 @functools.lru_cache(maxsize=8)
-def _preamble_weights(width: float, half_decades: int) -> tuple[Real, float]:
-    """What each product of two of a preamble's cells adds to the log-likelihood, and how many unknowns they have."""
+def _terms(model: PilotModel, half_decades: int, by_symbol: bool) -> _Terms:
+    """Those of the pilots at this SNR. Unless they are taken `by_symbol`, all count as lying in one symbol."""
+    strengths, directions = model.strengths * 10 ** (half_decades / 2), model.directions.astype(np.complex128)
+    shares, carriers = strengths / (strengths + 1), model.form.carriers[model.columns]
+    symbols = model.symbols if by_symbol and model.symbols is not None else np.zeros_like(carriers)
+    weights = (directions.conj() * shares) @ directions.T - np.eye(len(directions))
+    return _Terms(weights, symbols, carriers, float(shares.sum()))
+
+
+@functools.lru_cache(maxsize=8)
+def _preamble_terms(width: float, half_decades: int) -> _Terms:
     values, vectors = np.linalg.eigh(np.sinc(width / 64 * np.subtract.outer(CARRIERS, CARRIERS)))
     shares = 1 - 1 / (1 + np.maximum(values, 0) * 10 ** (half_decades / 2))
-    return (vectors * shares) @ vectors.T, float(shares.sum())
-
-
-def _by_lag(model: PilotModel, measured: Complex, half_decades: int) -> Complex:
-    """The log-likelihood's terms, summed by the distance [in symbols, in carriers] between two measurements.
-
-    A Doppler shift and a delay turn each term by a phase that depends on that distance alone.
-    """
-    weights, lags, shape = _pair_weights(model, half_decades)
-    pairs, size = (measured.T @ measured.conj() * weights).ravel(), math.prod(shape)
-    return (np.bincount(lags, pairs.real, size) + 1j * np.bincount(lags, pairs.imag, size)).reshape(shape)
+    return _Terms((vectors * shares) @ vectors.T, np.zeros_like(CARRIERS), CARRIERS, float(shares.sum()))
 
 
 def _turns(cycles: Real, lags: int) -> Complex:
@@ -112,13 +156,7 @@ def _turns(cycles: Real, lags: int) -> Complex:
     return np.hstack([half[:, ::-1].conj(), np.ones((len(cycles), 1)), half])
 
 
-@functools.lru_cache(maxsize=8)
-def _pair_weights(model: PilotModel, half_decades: int) -> tuple[Complex, Integers, tuple[int, int]]:
-    """What each product of two measurements adds to the log-likelihood at this SNR, and its place among the lags."""
-    strengths, directions = model.strengths * 10 ** (half_decades / 2), model.directions.astype(np.complex128)
-    weights = (directions.conj() * (strengths / (strengths + 1))) @ directions.T - np.eye(len(directions))
-    carriers = model.form.carriers[model.columns]
-    symbols = np.zeros_like(carriers) if model.symbols is None else model.symbols
-    lags = [np.subtract.outer(places, places) + np.ptp(places) for places in (symbols, carriers)]
-    shape = (2 * int(np.ptp(symbols)) + 1, 2 * int(np.ptp(carriers)) + 1)
-    return weights, np.ravel_multi_index(lags, shape).ravel(), shape
+@functools.lru_cache(maxsize=4)
+def _delay_turns(most: int, size: int, lags: int) -> Complex:
+    """[lags, trial delays]."""
+    return _turns(np.arange(-most, most + 1) / (_FINE * size), lags).T

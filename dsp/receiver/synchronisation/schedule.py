@@ -1,5 +1,6 @@
 """Which frames a capture should hold, and so which were lost. It looks at positions alone, never at errors."""
 
+import itertools
 from array import array
 from dataclasses import dataclass
 from enum import IntEnum
@@ -59,11 +60,20 @@ def account(
         count = int(room // spec.slot_samples)
         return count if always_on or in_burst > faded else min(count, in_burst)
 
-    found = zip(map(float, starts), map(int, numbers), strict=True)
-    start, number = next(found)
+    def found(first: int, end: int) -> tuple[float, int]:
+        """Add these frames, and give the start and the number of the last."""
+        slots.frombytes(rows[first:end].tobytes())
+        return float(starts[end - 1]), int(numbers[end - 1])
+
+    rows = np.array([starts, numbers, np.arange(len(starts)), np.full(len(starts), Status.FOUND)], float).T
+    # Most frames follow the one before them, and leave nothing to fill in.
+    in_step = np.abs(starts[1:] - starts[:-1] - spec.slot_samples) <= _TIMING_SLACK
+    breaks = (1 + np.flatnonzero(~in_step | ((numbers[1:] - numbers[:-1] - 1) % spec.slots != 0))).tolist()
+    start, number = float(starts[0]), int(numbers[0])
     fill(start, number, range(-lost_outside(start + spec.frame_samples, number), 0))
-    slots.extend((start, number, 0, Status.FOUND))
-    for index, (later, following) in enumerate(found, 1):
+    start, number = found(0, [*breaks, len(starts)][0])
+    for index, end in itertools.pairwise([*breaks, len(starts)]):
+        later, following = float(starts[index]), int(numbers[index])
         distance, left = later - start, spec.slots - 1 - number
         steps = steps_between(form, distance) or 0
         on_beat = steps > 0 and (number + steps) % spec.slots == following
@@ -76,8 +86,7 @@ def account(
         else:  # samples are missing, in this frame or after it
             slots[-1] = Status.CUT
             fill(start, number, range(1, int(distance // spec.slot_samples)))
-        start, number = later, following
-        slots.extend((start, number, index, Status.FOUND))
+        start, number = found(index, end)
     fill(start, number, range(1, lost_outside(length - start, spec.slots - 1 - number) + 1))
     table = np.frombuffer(slots).reshape(-1, 4).T
     all_starts, (all_numbers, sources, status) = table[0].copy(), table[1:].astype(np.int64)

@@ -28,8 +28,6 @@ from dsp.receiver.synchronisation.schedule import is_whole
 _FALSE_ALARM = 1e-4  # that an empty slot is taken for a frame
 _OUTLIER = 6  # median deviations from the preambles' median carrier offset: four standard deviations
 _CFO_SCATTER = 2e-4  # cycles a sample, of one preamble at an SNR of 0 dB
-_TAPER = np.cos(np.pi * CARRIERS / 54).astype(np.float32) ** 2
-_TAPER_REACH = 1  # samples by which it widens a path
 
 
 def find_timelines(
@@ -55,7 +53,7 @@ def find_timelines(
         low = anchors.starts[0] - form.spec.slot_samples / 2 if index else -np.inf
         high = groups[index + 1].starts[0] - form.spec.slot_samples / 2 if index + 1 < len(groups) else np.inf
         slots, found = _from_preambles(samples, form, anchors, (low, high), bounds, always_on)
-        timeline = _refined(samples, form, slots, found, bounds, _cfo_error(anchors), for_taps)
+        timeline = _refined(samples, form, slots, found, bounds, anchors, for_taps)
         if len(timeline.starts):
             timelines.append(timeline)
     return timelines
@@ -80,28 +78,18 @@ def _from_preambles(
     deviations = np.abs(anchors.cfo - np.sort(anchors.cfo)[len(anchors.cfo) // 2])
     cfo = float(anchors.cfo[deviations <= _OUTLIER * np.sort(deviations)[(len(deviations) - 1) // 2]].mean())
 
-    cells = preamble_cells(samples, starts, np.full(len(starts), cfo))
+    cells = preamble_cells(samples, starts, cfo)
     cells[:, 2] *= form.identities[slots % spec.slots].conj()
-    cells /= np.float32(np.abs(cells).max(initial=0) + 1e-30)
-    response = cells.mean(axis=1)
+    cells *= np.float32(1 / (np.abs(cells).max(initial=0) + 1e-30))
+    response = (cells[:, 0] + cells[:, 1] + cells[:, 2]) * np.float32(1 / 3)
     correction = drift_correction(delay_profiles(response), elapsed, drift, error, len(spec.waveforms))
     response *= phasor((correction * elapsed)[:, None] * CARRIERS / 64)
-    width = max(bounds.max_delay, spec.prefix) + 2 * DELAY_MARGIN
-    found = _has_preamble(delay_profiles(response), power(cells).sum(axis=(1, 2)), width) | np.isin(
-        slots, anchors.slots
-    )
+    found = anchors.slots.take(anchors.slots.searchsorted(slots), mode="clip") == slots
+    if not found.all():
+        width = max(bounds.max_delay, spec.prefix) + 2 * DELAY_MARGIN
+        found |= _has_preamble(delay_profiles(response), power(cells).sum(axis=(1, 2)), width)
     starts, stretch = starts + correction * elapsed, 1 + drift + correction
-    return Timeline(starts, slots % spec.slots, cfo, stretch, 0.0, stray_power=_stray(response[found], bounds)), found
-
-
-def _stray(response: Complex, bounds: Bounds) -> float | None:
-    """Scattered pilots cannot tell a far delay from a far Doppler shift. A preamble has every carrier at once."""
-    size = round(FINE * (bounds.max_delay + 2 * DELAY_MARGIN + 2 * _TAPER_REACH))
-    if size > BINS // 2:  # The profile wraps round, and a far path would too often land inside.
-        return None
-    profile = delay_profiles(response * _TAPER).sum(axis=0, dtype=np.float64)
-    profile = np.maximum(profile - np.sort(profile)[BINS // 8], 0)
-    return 1 - size * float(scipy.ndimage.uniform_filter1d(profile, size, mode="wrap").max() / (profile.sum() + 1e-300))
+    return Timeline(starts, slots % spec.slots, cfo, stretch, 0.0, responses=response[found]), found
 
 
 def _cfo_error(anchors: Anchors) -> float:
@@ -111,15 +99,15 @@ def _cfo_error(anchors: Anchors) -> float:
 
 
 def _refined(
-    samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds, cfo_error: float, for_taps: bool
+    samples: Complex, form: FrameFormat, slots: Timeline, found: Mask, bounds: Bounds, anchors: Anchors, for_taps: bool
 ) -> Timeline:
     """The whole frames among the slots."""
     spec = form.spec
     sure = found & is_whole(spec, slots.starts, len(samples))
     if not sure.any():
         return _select(slots, sure)
-    if sounding_frames(form, slots.numbers[sure])[0].precoder.needs_taps:
-        aligned = align_guard(samples, form, _select(slots, sure), bounds, cfo_error)
+    if form.needs_taps and sounding_frames(form, slots.numbers[sure])[0].precoder.needs_taps:
+        aligned = align_guard(samples, form, _select(slots, sure), bounds, _cfo_error(anchors))
     else:
         plain = np.array([not waveform.needs_taps for waveform in form.waveforms])[slots.numbers % len(spec.waveforms)]
         cfo, middle = fit_prefix(samples, spec, slots.starts[sure & plain], slots.stretch, slots.cfo)
@@ -128,8 +116,9 @@ def _refined(
     slots = replace(aligned, starts=slots.starts + (aligned.starts[0] - slots.starts[sure][0]), numbers=slots.numbers)
     # The frame's edges are those of the path that the window is centred on.
     whole = is_whole(spec, slots.starts, len(samples))
-    found = found.copy()
-    found[whole & ~found] = _has_pilots(samples, form, _select(slots, whole & ~found), bounds)
+    if (unsure := whole & ~found).any():
+        found = found.copy()
+        found[unsure] = _has_pilots(samples, form, _select(slots, unsure), bounds)
     return _select(slots, whole & found)
 
 
@@ -156,7 +145,7 @@ def _has_pilots(samples: Complex, form: FrameFormat, slots: Timeline, bounds: Bo
             continue
         model = pilot_model(form, layout, bounds, searched=True, leak=True)
         measured = model.measure(frame_cells(samples, form, _select(slots, own), form.symbol_times)).astype(complex)
-        loud = model.loud(snr=0.2)
+        loud = model.split(snr=0.2).loud
         found[own] = _beats_noise(power(measured @ loud.conj()).sum(axis=1), power(measured).sum(axis=1), *loud.T.shape)
     return found
 
