@@ -12,6 +12,7 @@ _STAGES = {
     "captures.store.reader": "reading and verifying",
     "dsp.sync.tones": "removing DC and tones",
     "dsp.sync.detect": "finding preambles",
+    "dsp.receiver.synchronisation.beat": "finding preambles",
     "dsp.receiver.synchronisation.identity": "timing and offsets",
     "dsp.receiver.synchronisation.timeline": "timing and offsets",
     "dsp.receiver.synchronisation.gain": "timing and offsets",

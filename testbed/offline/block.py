@@ -49,6 +49,8 @@ def read_baseband(plan: DecodePlan, recording: Recording, span: Span) -> Baseban
     baseband = BasebandBlock.read(plan, recording, start, stop, plan.offset_hz)
     if recording.ratio == 1 and all(each.receivers[0].csi == "perfect" for each in plan.variants):
         return baseband
+    if recording.ratio == 1 and baseband.anchors:
+        return baseband
     # The resampler's filter is made for a signal in the centre, and at 15 kHz spacing two radios can be far apart.
     offset = (
         float(np.median(baseband.anchors[0].cfo)) if baseband.anchors else far_offset(baseband, offset_room(baseband))
@@ -70,7 +72,7 @@ def _receive(baseband: BasebandBlock, plan: DecodePlan, variant: Variant, span: 
         score(demodulated, sent, variant.receivers, plan.bandwidth_hz)
         for demodulated in baseband.demodulate(variant.receivers[0])
     ]
-    found = FrameResults.join([FrameResults.blank(0, variant.receivers), *parts])
+    found = FrameResults.of(parts, variant.receivers)
     found.start[:] += baseband.start
     found.cfo_hz[:] += baseband.offset_hz - plan.offset_hz
-    return found.select((found.start >= span.start - OVERLAP) & (found.start < span.stop))
+    return found.where((found.start >= span.start - OVERLAP) & (found.start < span.stop))

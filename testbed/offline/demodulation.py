@@ -11,6 +11,7 @@ from dsp.frame import FrameFormat, frame_format
 from dsp.receiver import Observation, ReceiverSettings, Timeline, find_timelines
 from dsp.receiver.frontend import uses_taps
 from dsp.receiver.observing import observe_timeline
+from dsp.receiver.synchronisation.beat import SteadyBlock, steady_block
 from dsp.receiver.synchronisation.gain import find_gain_steps
 from dsp.receiver.synchronisation.identity import Anchors, find_anchors
 from dsp.sync import Preambles, find_preambles, remove_tones
@@ -51,8 +52,12 @@ class BasebandBlock:
         return frame_format(self.plan.spec)
 
     @functools.cached_property
+    def steady(self) -> SteadyBlock | None:
+        return steady_block(self.samples, self.form)
+
+    @functools.cached_property
     def cleaned(self) -> Complex:
-        return remove_tones(self.samples)
+        return self.steady.samples if self.steady else remove_tones(self.samples)
 
     @functools.cached_property
     def preambles(self) -> Preambles:
@@ -60,6 +65,8 @@ class BasebandBlock:
 
     @functools.cached_property
     def anchors(self) -> list[Anchors]:
+        if self.steady:
+            return [self.steady.anchors]
         return find_anchors(self.cleaned, self.form, find_preambles(self.cleaned, confirm=False))
 
     def demodulate(self, settings: ReceiverSettings) -> Iterator[DemodulatedFrames]:
@@ -68,7 +75,7 @@ class BasebandBlock:
                 yield DemodulatedFrames(*known)
             return
         block, timelines = self, self._timelines(settings)
-        if steps := find_gain_steps(self.cleaned, self.form, timelines):
+        if steps := None if self.steady else find_gain_steps(self.cleaned, self.form, timelines):
             block = replace(self, samples=steps.undone(self.samples))  # DC and tones step too, so all is done anew.
             timelines = block._timelines(settings)
         for timeline in timelines:

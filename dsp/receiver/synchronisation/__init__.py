@@ -4,7 +4,9 @@
 `clock`, and refines it by the `prefix` and then by the pilots, in `alignment` with its `likelihood`. `gain` finds
 steps in the level, and `schedule` says which frames the block should have held.
 
-A capture is received as one block, and a long recording in blocks of about one burst. These are the steps:
+A capture is received as one block, and a long recording in blocks of about one burst. In most blocks, the
+`beat` of the preambles at the two ends says where all others lie, and the gaps hold only DC and steady noise. Such a
+block needs no search and skips steps 1, 2 and 7. These are the steps:
 
 1. DC and steady tones are fitted over the block and subtracted, down to about 27 dB below the signal.
 2. The short preamble's period marks candidates at any level. The identity symbol proves that a candidate is ours, with
