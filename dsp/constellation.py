@@ -74,6 +74,10 @@ def map_bits(c: Constellation, bits: Bits) -> Complex:
     [[-1.0, 1.0, 1.0]]
     """
     grouped = bits.reshape(*bits.shape[:-1], _symbol_count(c, bits.shape[-1]), c.bits_per_symbol)
+    if c.bits_per_symbol == 2:  # Arithmetic is several times as fast as a table.
+        parts = np.multiply(bits, c.levels[1] - c.levels[0], dtype=np.float32, order="C")
+        parts += c.levels[0]
+        return parts.view(np.complex64)
     labels = grouped[..., 0]
     for bit in range(1, c.bits_per_symbol):
         labels = labels * 2 + grouped[..., bit]

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from dsp.arrays import Complex, Integers, Real
+from dsp.arrays import Complex, Integers, Real, aligned
 from dsp.jit import kernel
-from dsp.vectors import Memory, Vector, loop, routine, vectors_along
+from dsp.vectors import Memory, Vector, loop, register_floats, routine, vectors_along
 
 _RADICES = (4, 2, 3, 5, 13)  # 13 is a factor of the usual counts of carriers
+_WIDE_RADICES = (4, 3)  # These also get vectors of twice the width. Each one lengthens the compilation.
 _WIDTH = 4  # complex numbers in a vector
 _FLOATS = 2 * _WIDTH
 _MOST_CELLS = 2**16
@@ -54,10 +55,10 @@ def _along_rows(rows: Complex, sign: int) -> Complex:
 
 def _run(values: Complex, size: int, plan: tuple[Integers, Real]) -> Complex:
     values = np.ascontiguousarray(values)
-    result = np.empty_like(values)
-    source, target = (each.view(np.float32).reshape(-1, 2 * size) for each in (values, result))
-    _transform(source, *plan, np.empty((2, 2 * size), np.float32), target)
-    return result
+    source = values.view(np.float32).reshape(-1, 2 * size)
+    target = aligned(*source.shape)
+    _transform(source, *plan, aligned(2, 2 * size), target)
+    return target.view(np.complex64).reshape(values.shape)
 
 
 @functools.lru_cache(maxsize=64)
@@ -96,12 +97,12 @@ def _row_plan(size: int, sign: int) -> tuple[Integers, Real] | None:
 
 
 def _column_steps(size: int, length: int, sign: int) -> list[Step]:
-    """A step's weights are a quarter turn, and then each butterfly's twiddle factors. Each fills a vector."""
+    """A step's weights are a quarter turn, and then each butterfly's twiddle factors."""
     steps, count = [], size
     for radix in _factors(size):
         angles = 2 * np.pi / count * np.outer(np.arange(count // radix), np.arange(radix))
         weights = np.r_[sign * 1j, np.exp(sign * 1j * angles.ravel()) * (size**-0.5 if count == size else 1)]
-        steps.append((radix, count // radix, length, weights.repeat(_WIDTH)))
+        steps.append((radix, count // radix, length, weights))
         count, length = count // radix, length * radix
     return steps
 
@@ -151,8 +152,13 @@ def _step(step: Memory, weights: Memory, source: Memory, target: Memory) -> None
                 _transpose(count, length, source, target)
             elif choice == _MULTIPLY:
                 _multiply(length, real, imag, source, target)
+            elif choice in _WIDE_RADICES and register_floats() >= 2 * _FLOATS:
+                with builder.if_else(builder.icmp_signed("<", length, length.type(2 * _WIDTH))) as branches:
+                    for copies, branch in enumerate(branches, 1):
+                        with branch:
+                            _butterflies(choice, copies, count, length, real, imag, source, target)
             else:
-                _butterflies(choice, count, length, real, imag, source, target)
+                _butterflies(choice, 1, count, length, real, imag, source, target)
 
 
 def _multiply(length: Any, real: Memory, imag: Memory, source: Memory, target: Memory) -> None:
@@ -173,16 +179,21 @@ def _transpose(rows: Any, columns: Any, source: Memory, target: Memory) -> None:
 
 
 def _butterflies(
-    radix: int, count: Any, length: Any, real: Memory, imag: Memory, source: Memory, target: Memory
+    radix: int, copies: int, count: Any, length: Any, real: Memory, imag: Memory, source: Memory, target: Memory
 ) -> None:
-    """From source [radix, count, length] to target [count, radix, length]."""
-    builder, quarter = source.builder, imag.load(_FLOATS)
+    """From source [radix, count, length] to target [count, radix, length], in vectors of copies * _WIDTH numbers."""
+    builder, floats = source.builder, copies * _FLOATS
+
+    def weight(place: Memory) -> Vector:
+        return place.load(2).take([0, 1] * (floats // 2))
+
+    quarter = weight(imag)
     with loop(builder, count) as butterfly:
-        own = [each.skip(butterfly, _FLOATS * radix) for each in (real, imag)]
-        twiddles = [[each.skip(1 + n, _FLOATS).load(_FLOATS) for each in own] for n in range(radix)]
+        own = [each.skip(butterfly, 2 * radix) for each in (real, imag)]
+        twiddles = [[weight(each.skip(1 + n, 2)) for each in own] for n in range(radix)]
         start, apart = builder.mul(butterfly, length), builder.mul(count, length)
-        with vectors_along(builder, length, _WIDTH) as place:
-            values = [source.skip(start, 2).skip(apart, 2 * n).skip(place, 2).load(_FLOATS) for n in range(radix)]
+        with vectors_along(builder, length, copies * _WIDTH) as place:
+            values = [source.skip(start, 2).skip(apart, 2 * n).skip(place, 2).load(floats) for n in range(radix)]
             for n, value in enumerate(_dft(values, lambda each: _swapped(each) * quarter)):
                 x, y = twiddles[n]
                 turned = _swapped(value).times_plus(y, value * x) if n else value * x
@@ -210,4 +221,4 @@ def _dft(values: list[Vector], quarter_turn: Callable[[Vector], Vector]) -> list
 
 
 def _swapped(value: Vector) -> Vector:
-    return value.take(n ^ 1 for n in range(_FLOATS))
+    return value.take(n ^ 1 for n in range(len(value)))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Bits, Integers, Real
-from dsp.coding.lanes import TILE, aligned, lanes_to_rows, rows_to_lanes
+from dsp.arrays import Bits, Integers, Real, aligned
+from dsp.coding.lanes import TILE, lanes_to_rows, rows_to_lanes
 from dsp.coding.trellis import run_backward, run_forward
 from dsp.jit import kernel
 from dsp.llr import IMPOSSIBLE

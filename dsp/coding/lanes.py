@@ -6,9 +6,6 @@ the puncturing.
 
 from typing import Any
 
-import numpy as np
-
-from dsp.arrays import Real
 from dsp.vectors import Memory, Vector, routine, vectors_along
 
 TILE = 16
@@ -36,13 +33,6 @@ def lanes_to_rows(lanes: int, frames: Any, columns: Any, rows: Memory, places: M
             parts = [a.join(b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         for start, part in zip(starts, _riffle(parts, TILE), strict=True):
             start.skip(first).store(part)
-
-
-def aligned(rows: int, columns: int) -> Real:
-    """An empty array that starts on a cache line."""
-    spare = np.empty(rows * columns + 16, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip : skip + rows * columns].reshape(rows, columns)
 
 
 def _row_starts(rows: Memory, row_length: Any, row_count: Any, lanes: int) -> list[Memory]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Real, complex_noise, phasor, power
+from dsp.arrays import Bits, Complex, Integers, Real, complex_noise, phasor, power
 from dsp.channel import Paths, draw_paths, frequency_response
 from dsp.frame import FrameFormat
 from dsp.receiver import Observation, ReceiverSettings, observe
@@ -51,7 +51,7 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
     spec, noise = form.spec, noise_power(campaign, rate_hz) / form.cell_amplitude**2
     paths = draw_paths(channel_profile(campaign), rng, rounds, spec.slot_samples / rate_hz)
     channel = frequency_response(paths, form.symbol_times / rate_hz, form.frequencies * rate_hz)
-    sent = Sent(form, rng.integers(0, 2, (rounds, form.payload_bits), np.uint8))
+    sent = Sent(form, _random_bits(rng, rounds, form.payload_bits))
     windowed, disturbance = (
         channel if spec.tx_window == "rectangular" else channel * form.window,
         complex_noise(rng, channel.shape, noise),
@@ -81,6 +81,12 @@ def simulate_cells(campaign: Campaign, variants: list[Receivers], seed: Seed, ro
         return CellOutcome(np.stack(errors, axis=1), signal, drawn_noise, np.mean(mismatches, axis=0))
 
     return [outcome(receivers) for receivers in variants]
+
+
+def _random_bits(rng: np.random.Generator, rows: int, columns: int) -> Bits:
+    """The bits of `rng.integers(0, 2, dtype=np.uint8)`, drawn four at a time."""
+    octets = rng.integers(0, 2**32, -(-rows * columns // 4), np.uint32).view(np.uint8)
+    return (octets[: rows * columns] > 127).view(np.uint8).reshape(rows, columns)
 
 
 def _centring(form: FrameFormat, paths: Paths, rate_hz: float, bounds: Bounds) -> Complex:

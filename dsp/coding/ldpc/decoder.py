@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Bits, Integers, Real
-from dsp.coding.lanes import aligned
+from dsp.arrays import Bits, Integers, Real, aligned
 from dsp.coding.ldpc.checks import LANES, check_row, update_row
 from dsp.coding.ldpc.segmentation import Segmentation
 from dsp.jit import kernel
