@@ -117,9 +117,12 @@ def _without_data(
     link = BandLink.of(seen.received * scale, replace(band, scale=scale), layout, form.constellation, settings)
     # Its error gathers beside a guard. Scattered pilots get only the error's leak.
     tolerance = _TOLERANCE * (layout.embedded.size / layout.data_symbols or 3)
-    ones = np.ones((len(scale), 1), np.float32)
-    symbols = solve(link, link.adjoint(link.y), ones, tolerance * ones, start)
-    return seen.received - band.apply(layout.scatter(layout.spread(symbols))), symbols
+    cells, symbols = seen.received.copy(), np.empty((len(scale), layout.data_symbols), np.complex64)
+    for frames, group in link.groups():
+        ones, guess = np.ones((len(group.cells), 1), np.float32), None if start is None else start[frames]
+        symbols[frames] = solve(group, group.adjoint(group.y), ones, tolerance * ones, guess)
+        cells[frames] -= band.select(frames).apply(layout.scatter(layout.spread(symbols[frames])))
+    return cells, symbols
 
 
 def _excess(layout: Layout, seen: Observation, left: Complex, free: float) -> float:

@@ -1,6 +1,7 @@
 """What a detector is given, and what it gives back. A link is y = H x + n."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from dsp.receiver.band import Band
 from dsp.receiver.observation import ReceiverSettings
 
 MOST_MATRIX_ELEMENTS = 2**26
+_GROUP_CELLS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +176,13 @@ class BandLink(Link):
         scale = (1 + power(missed).mean(axis=(1, 2), keepdims=True)) ** -0.5
         return Link(self.received * scale, self.channel * scale, layout, self.constellation, self.settings)
 
-    def select(self, frames: Mask) -> "BandLink":
+    def groups(self) -> Iterator[tuple[slice, "BandLink"]]:
+        """Its frames, in groups whose arrays stay in the cache."""
+        count = max(_GROUP_CELLS // self.cells[0].size, 1)
+        for frames in (slice(first, first + count) for first in range(0, len(self.cells), count)):
+            yield frames, self if len(self.cells) <= count else self.select(frames)
+
+    def select(self, frames: Mask | slice) -> "BandLink":
         arrays = {name: getattr(self, name)[frames] for name in ("received", "channel", "cells")}
         return replace(self, feedback=None, sent=None, band=self.band.select(frames), **arrays)
 

@@ -105,6 +105,11 @@ class Observation:
         """Mean signal power of a cell."""
         return max(1 - float(self.noise.mean()), 0.01)
 
+    @property
+    def suits_single(self) -> bool:
+        """Whether single precision solves for a channel far more exactly than the noise allows: below 20 dB."""
+        return self.signal < 100 * float(self.disturbance.min())
+
     @cached_property
     def disturbance(self) -> Real:
         """Noise and distortion [carriers]. The floor keeps float32 in range when there is neither."""

@@ -13,21 +13,20 @@ from .timing import one_core, timed
 
 _LINK = Path(__file__).parents[2] / "examples" / "high-doppler-link.toml"
 _SIZES = ((128, 16), (256, 32), (512, 64), (512, 128))
-_CELLS = 2**20  # in a store
+_CELLS = 2**20  # in a store, unless one burst has more
 
 Line = tuple[str, ...]
 
 
 def _store(path: Path, waveform: str, subcarriers: int, symbols: int) -> tuple[int, float]:
-    """Its frames, and the time that each takes on the air with its gap. A capture has 2^16 cells, or two frames."""
-    cells = subcarriers * symbols
+    """Its frames, and the time that each takes on the air with its gap. The burst has the default length."""
     keys: dict[str, Any] = {"frame.subcarriers": subcarriers, "frame.symbols": symbols, "frame.waveforms": [waveform]}
-    keys |= {"channel.snr_db": 14}
-    keys |= {"frame.prefix": 9 * subcarriers // 128, "impairments.adc_bits": 12, "frames": _CELLS // cells}
-    campaign = testbed.load_campaign(_LINK, keys | {"frame.burst_frames": max(2**16 // cells, 2)})
+    keys |= {"frame.prefix": 9 * subcarriers // 128, "impairments.adc_bits": 12, "channel.snr_db": 14}
+    form = format_for(testbed.load_campaign(_LINK, keys)).of(waveform)
+    frames = max(_CELLS // (subcarriers * symbols), form.spec.burst_frames)
+    campaign = testbed.load_campaign(_LINK, keys | {"frames": frames})
     testbed.run(campaign, path, decode=False)
-    form = format_for(campaign).of(waveform)
-    return campaign.frames, (form.frame_samples + form.spec.gap) / campaign.radio.bandwidth_hz
+    return frames, (form.frame_samples + form.spec.gap) / campaign.radio.bandwidth_hz
 
 
 def _decoding(store: Path) -> tuple[float, float]:
@@ -54,11 +53,12 @@ def against_the_size(folder: Path, waveform: str = "otfs") -> Iterator[Line]:
     costs = []
     for subcarriers, symbols in _SIZES:
         store = folder / f"{waveform}-{subcarriers}-{symbols}"
-        _store(store, waveform, subcarriers, symbols)
+        frames, _ = _store(store, waveform, subcarriers, symbols)
         seconds, ber = _decoding(store)
         tracemalloc.start()
         testbed.decode(store, workers=1)
-        costs.append((seconds, tracemalloc.get_traced_memory()[1] / max(2**16, 2 * subcarriers * symbols)))
+        cells = subcarriers * symbols
+        costs.append((seconds / frames / cells, tracemalloc.get_traced_memory()[1] / cells))
         tracemalloc.stop()
         ratios = (f"{cost / first:.2f}" for cost, first in zip(costs[-1], costs[0], strict=True))
         yield f"{subcarriers} x {symbols}", f"{ber:.1e}", *ratios

@@ -21,6 +21,14 @@ def filter_band(link: BandLink, mean: Complex | None, variance: Real | None, *, 
     The variance is [frames, 1], or one for each symbol if the waveform does not spread them. The estimates' bias and
     variance come from each cell's nearby subcarriers. If `exact`, those of a waveform that spreads are then measured.
     """
+    parts = [
+        _filter_group(group, *(each if each is None else each[frames] for each in (mean, variance)), exact)
+        for frames, group in link.groups()
+    ]
+    return link.detection(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def _filter_group(link: BandLink, mean: Complex | None, variance: Real | None, exact: bool) -> tuple[Complex, Real]:
     layout, precoder, frames = link.layout, link.layout.precoder, len(link.received)
     gain = precoder.symbol_means(link.gains) + np.float32(1e-20)
     mean_gain, residual = gain.mean(axis=1, keepdims=True), link.y
@@ -40,7 +48,7 @@ def filter_band(link: BandLink, mean: Complex | None, variance: Real | None, *, 
         left = np.minimum(left * _measured_ratio(link, variance, left.mean(axis=1, keepdims=True), tolerance), 1)
     gained = np.maximum(1 - left, np.float32(1e-6))
     estimates = solve(link, link.adjoint(residual), variance, tolerance) / gained
-    return link.detection(estimates if mean is None else estimates + mean, gained / (variance * left))
+    return estimates if mean is None else estimates + mean, gained / (variance * left)
 
 
 def _measured_ratio(link: BandLink, variance: Real, left: Real, tolerance: Real) -> Real:

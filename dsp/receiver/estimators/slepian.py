@@ -20,7 +20,6 @@ from dsp.receiver.observation import Bounds, Observation, Scattering
 from dsp.receiver.phase import track_phase, unturn
 
 _MATRIX_BYTES = 2**19  # frames are solved in groups whose matrices stay in the cache
-_HIGHEST_IN_SINGLE = 100  # SNR, up to which single precision solves for a channel far more exactly than noise allows
 _LEVEL_STEP = 10**0.025  # Learning takes its levels to a quarter of a decibel, so that blocks share its preparation,
 _LARGEST_KEPT = 128  # which is kept for subspaces up to this size.
 
@@ -142,7 +141,7 @@ def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
     early, trust = _training_weights(seen), 1 / noise
     sums = space.project(scaled(unturn(seen.received, phase) * known.conj(), trust), scaled(seen.training, early))
     weights, step = power(known) * trust, max(1, _MATRIX_BYTES // (16 * space.size**2))
-    single = seen.signal < _HIGHEST_IN_SINGLE * float(seen.disturbance.min())
+    single = seen.suits_single
     kind: type = np.complex64 if single else np.complex128
     precision: Complex = prior.precision.T.astype(kind)
     solve, sums = cposv if single else zposv, sums.astype(kind)

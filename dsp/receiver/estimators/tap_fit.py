@@ -4,12 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import zpotrf, zpotrs
+from scipy.linalg import get_lapack_funcs
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.band import Band
 from dsp.receiver.estimators.scattering import Prior, prior_of
+from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.estimators.tap_pilots import Fit, TapPilots, tap_pilots
 from dsp.receiver.estimators.tap_space import TapSpace, tap_space_of
 from dsp.receiver.grid import Estimate, Grid
@@ -73,14 +74,22 @@ def _from_symbols(grid: Grid, pilots: TapPilots, prior: Prior, last: Estimate, c
         fixed, sums = fixed + early, sums + early_sums
 
     result, count = coefficients.astype(np.complex128), max(1, _MATRIX_BYTES // (16 * space.size**2))
+    transposed = np.ascontiguousarray(fixed.T, np.complex64 if seen.suits_single else np.complex128)
     for frames in (slice(first, first + count) for first in range(0, len(sums), count)):
-        normals = space.weighted_gram(strengths[frames], np.zeros(len(grid.noise))) + fixed.T
-        factors = [zpotrf(normal.T, lower=True, overwrite_a=True, clean=False)[0] for normal in normals]
+        factors = _factors(space, strengths[frames], transposed)
         equations = _Equations(model, sent[frames], weights[frames], fixed, sums[frames], factors)
         equations.descend(last.taps, result[frames], residual[frames])
     # With every cell known, each of the prior's modes is measured apart from the others.
     error = np.sum(prior.modes / (1 + prior.modes * strengths.sum(axis=(1, 2))[:, None]), axis=1)
     return as_estimate(model, result, np.minimum(error, last.error).astype(np.float32))
+
+
+def _factors(space: Subspace, strengths: Real, transposed: Complex) -> list[Complex]:
+    """Cholesky's, in the precision of the `transposed` fixed matrix, of each frame's Gram matrix plus that one."""
+    single = transposed.dtype == np.complex64
+    normals = space.weighted_gram(strengths, np.zeros(strengths.shape[2]), single=single) + transposed
+    factorise = get_lapack_funcs("potrf", dtype=transposed.dtype)
+    return [factorise(normal.T, lower=True, overwrite_a=True, clean=False)[0] for normal in normals]
 
 
 class _Equations(NamedTuple):
@@ -95,11 +104,11 @@ class _Equations(NamedTuple):
 
     def descend(self, like: Taps, coefficients: Complex, residual: Complex) -> None:
         """Solve them by conjugate gradients, with the factors as the preconditioner. Both arrays are updated."""
-        model, size = self.model, np.ones(len(coefficients))
+        model, size, solve = self.model, np.ones(len(coefficients)), get_lapack_funcs("potrs", self.factors[:1])
         direction, going = np.zeros_like(coefficients), np.ones(len(coefficients), bool)
         for _ in range(_MOST_STEPS):
             gradient = model.project(like, self.sent, residual * self.weights) + self.sums - coefficients @ self.fixed.T
-            step = np.array([zpotrs(*each, lower=True)[0] for each in zip(self.factors, gradient, strict=True)])
+            step = np.array([solve(*each, lower=True)[0] for each in zip(self.factors, gradient, strict=True)])
             last, size = size, np.vecdot(gradient, step).real + 1e-30
             direction = step + direction * (size / last)[:, None]
             image = model.band(direction).carry(self.sent)

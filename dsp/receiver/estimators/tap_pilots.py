@@ -13,6 +13,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Real, complex_noise, power
 from dsp.frame import Layout
+from dsp.receiver.estimators.hermitian import inverse
 from dsp.receiver.estimators.tap_space import TapSpace
 from dsp.receiver.noise import excess_power
 from dsp.receiver.observation import Observation
@@ -72,7 +73,7 @@ class TapPilots:
         pilots, weights = self.weighted(noise, assumed)
         early, early_sums = self.training(seen, assumed)
         gram, sums = pilots + early, (measured * weights) @ self.design.conj() + early_sums
-        covariance = np.linalg.inv(gram + precision)
+        covariance = inverse(gram + precision)
         coefficients = (sums @ covariance.T).astype(np.complex64)
         left, error = measured - coefficients @ self.design.T, self.model.space.power_of(covariance)
         free = max(1 - float(np.vdot(pilots, covariance).real) / len(noise), 1 / len(noise))
@@ -83,7 +84,7 @@ class TapPilots:
     def least_error(self, seen: Observation, precision: Complex) -> float:
         """That of a fit to pilots with no data in them."""
         gram = self.weighted(measurement_noise(self.layout, seen.noise) + 1e-7, 0)[0] + self.training(seen, 0)[0]
-        return self.model.space.power_of(np.linalg.inv(gram + precision))
+        return self.model.space.power_of(inverse(gram + precision))
 
     def training(self, seen: Observation, excess: float) -> tuple[Real | float, Complex | float]:
         """The preamble's Gram matrix and matched sums. Its subcarriers interfere too, and nothing cancels that."""

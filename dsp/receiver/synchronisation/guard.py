@@ -10,6 +10,7 @@ import scipy.ndimage
 from dsp.arrays import Complex, Integers, Real, phasor, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.demodulation import Timeline, frame_windows, quiet_cells, without_dc
+from dsp.receiver.estimators.hermitian import inverse
 from dsp.receiver.estimators.subspace import DELAY_MARGIN, DOPPLER_MARGIN
 from dsp.receiver.estimators.tap_pilots import measure, pilot_cells, tap_pilots
 from dsp.receiver.estimators.tap_space import centred_window, tap_space
@@ -74,7 +75,7 @@ def _middle_doppler(
     window = centred_window(form)
     pilots = tap_pilots(tap_space(form, bounds, (1 - noise) / noise), layout)
     gram, weights = pilots.weighted(np.full(len(pilots.leak), noise), (1 - noise) * float(pilots.leak.mean()))
-    covariance, places = np.linalg.inv(gram + np.eye(len(gram)) / (1 - noise)), form.blocks.window_places(window)
+    covariance, places = inverse(gram + np.eye(len(gram)) / (1 - noise)), form.blocks.window_places(window)
 
     def likelihood(doppler: float) -> float:
         measured = measure(layout, form.blocks.analyse(windows * phasor(-doppler * places), -window))
