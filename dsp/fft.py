@@ -6,6 +6,7 @@ in the cache throughout, and its result does not depend on the batch.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,8 @@ import scipy.fft
 from dsp.arrays import Complex, Integers, Real, aligned
 from dsp.jit import kernel
 from dsp.vectors import Memory, Vector, loop, register_floats, routine, vectors_along
+
+FORWARD, INVERSE = -1, 1
 
 _RADICES = (4, 2, 3, 5, 13)  # 13 is a factor of the usual counts of carriers
 _WIDE_RADICES = (4, 3)  # These also get vectors of twice the width. Each one lengthens the compilation.
@@ -39,18 +42,37 @@ def fft2(grids: Complex, sign: int) -> Complex:
 
 def fft(rows: Complex) -> Complex:
     """The unitary transform along the last axis, for any size and type."""
-    return _along_rows(rows, -1)
+    return _single(rows.shape[-1], FORWARD)(rows)
 
 
 def ifft(rows: Complex) -> Complex:
     """The inverse of `fft`."""
-    return _along_rows(rows, 1)
+    return _single(rows.shape[-1], INVERSE)(rows)
 
 
-def _along_rows(rows: Complex, sign: int) -> Complex:
-    if rows.dtype == np.complex64 and (plan := _row_plan(rows.shape[-1], sign)):
-        return _run(rows, rows.shape[-1], plan)
-    return (scipy.fft.ifft if sign > 0 else scipy.fft.fft)(rows, norm="ortho")
+class Chain:
+    """Transforms (`FORWARD`, `INVERSE`) and factors [size], which a row passes in turn without leaving the cache."""
+
+    def __init__(self, size: int, *links: int | Complex) -> None:
+        self._size, self._links, self._plan = size, links, None
+        if shape := _folding(size):
+            steps = (
+                _row_steps(*shape, each) if isinstance(each, int) else [(_MULTIPLY, 1, size, each)] for each in links
+            )
+            self._plan = _packed(list(itertools.chain(*steps)))
+
+    def __call__(self, rows: Complex) -> Complex:
+        if self._plan and rows.dtype == np.complex64 and rows.shape[-1] == self._size:
+            return _run(rows, self._size, self._plan)
+        for each in self._links:
+            if isinstance(each, int):
+                rows = (scipy.fft.fft if each == FORWARD else scipy.fft.ifft)(rows, norm="ortho")
+            else:
+                rows = rows * each
+        return rows
+
+
+_single = functools.lru_cache(maxsize=64)(Chain)
 
 
 def _run(values: Complex, size: int, plan: tuple[Integers, Real]) -> Complex:
@@ -82,18 +104,21 @@ def _grid_plan(rows: int, columns: int, sign: int) -> tuple[Integers, Real]:
     return _packed([*down, _transposition(rows, columns), *along, _transposition(columns, rows)])
 
 
-@functools.lru_cache(maxsize=64)
-def _row_plan(size: int, sign: int) -> tuple[Integers, Real] | None:
-    """For the folding with the fewest steps, and then with the fewest vectors that overlap."""
+def _folding(size: int) -> tuple[int, int] | None:
+    """The grid with the fewest steps, and then with the fewest vectors that overlap."""
     shapes = [(rows, size // rows) for rows in range(1, math.isqrt(size) + 1) if not size % rows]
-    if not (shapes := [shape for shape in shapes if _suits_shape(*shape)]):
-        return None
-    rows, columns = min(
-        shapes, key=lambda shape: (sum(len(_factors(n)) for n in shape), sum(-n % _WIDTH / n for n in shape), shape[1])
+    return min(
+        (shape for shape in shapes if _suits_shape(*shape)),
+        key=lambda shape: (sum(len(_factors(n)) for n in shape), sum(-n % _WIDTH / n for n in shape), shape[1]),
+        default=None,
     )
+
+
+def _row_steps(rows: int, columns: int, sign: int) -> list[Step]:
+    size = rows * columns
     twiddles = np.exp(sign * 2j * np.pi / size * np.outer(np.arange(rows), np.arange(columns))).ravel()
     between = [(_MULTIPLY, 1, size, twiddles), _transposition(rows, columns)]
-    return _packed([*_column_steps(rows, columns, sign), *between, *_column_steps(columns, rows, sign)])
+    return [*_column_steps(rows, columns, sign), *between, *_column_steps(columns, rows, sign)]
 
 
 def _column_steps(size: int, length: int, sign: int) -> list[Step]:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from dsp.arrays import Complex, Integers, Real
-from dsp.fft import fft, ifft
+from dsp.fft import FORWARD, INVERSE, Chain, fft, ifft
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +81,9 @@ class Blocks:
         """The inverse of `modulate`."""
         return self.analyse(samples.reshape(len(samples), self.count, -1)[..., self.prefix :])
 
-    def confine(self, blocks: Complex, gains: Real) -> Complex:
-        """`synthesise` after `analyse`, with gains [frames] between them: the blocks' part that is in the band."""
-        spectra = fft(blocks)
-        spectra *= gains[:, None, None] * self._in_band
-        return ifft(spectra)
+    def confine(self, blocks: Complex) -> Complex:
+        """`synthesise` after `analyse`: the blocks' part that is in the band."""
+        return self._band_pass(blocks)
 
     @property
     def core(self) -> "Blocks":
@@ -127,8 +125,9 @@ class Blocks:
         return values
 
     @functools.cached_property
-    def _in_band(self) -> Complex:
-        return np.isin(np.arange(self.size), self.bins % self.size).astype(np.complex64)
+    def _band_pass(self) -> Chain:
+        in_band = np.isin(np.arange(self.size), self.bins % self.size).astype(np.complex64)
+        return Chain(self.size, FORWARD, in_band, INVERSE)
 
     @functools.cached_property
     def _runs(self) -> list[tuple[slice, slice]]:
@@ -193,18 +192,17 @@ class OneBlock(_Body):
 
 def to_cells(body: Complex) -> Complex:
     """The spectra, with ascending frequencies, of a body's parts [frames, symbols, samples]."""
-    return fft(body * _centring(body.shape[-1]))
+    return _centred(body.shape[-1])[0](body)
 
 
 def to_body(cells: Complex) -> Complex:
     """The inverse of `to_cells`."""
-    body = ifft(cells)
-    body *= _centring(body.shape[-1]).conj()
-    return body
+    return _centred(cells.shape[-1])[1](cells)
 
 
 @functools.lru_cache(maxsize=32)
-def _centring(size: int) -> Complex:
-    """Factors on samples that put their spectrum's lowest frequency first."""
+def _centred(size: int) -> tuple[Chain, Chain]:
+    """The transform that puts the lowest frequency first, and its inverse."""
     cycles: Real = np.arange(size) * (size // 2) % size / size
-    return np.exp(2j * np.pi * cycles).astype(np.complex64)
+    turns = np.exp(2j * np.pi * cycles).astype(np.complex64)
+    return Chain(size, turns, FORWARD), Chain(size, INVERSE, turns.conj())

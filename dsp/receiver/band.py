@@ -1,7 +1,7 @@
 """The channel from sent cells to received cells, when it is a band of time-varying taps."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,15 +48,17 @@ class Band:
         blocks = self.windows.form.blocks
         if self._white is None:
             return blocks.to_core(self.adjoint(self.apply(blocks.from_core(values))))
-        received = blocks.confine(self.windows.filtered(self.taps, blocks.core.modulate(values)), self._white)
-        return blocks.core.match(self.windows.matched(self.taps, received))
+        received = blocks.confine(self.windows.filtered(self._white, blocks.core.modulate(values)))
+        return blocks.core.match(self.windows.matched(self._white, received))
 
     @functools.cached_property
-    def _white(self) -> Real | None:
-        """Each frame's squared scale, if nothing in the band's chain treats one cell unlike another."""
+    def _white(self) -> Taps | None:
+        """The taps times the scale, if nothing in the band's chain treats one cell unlike another."""
         if self.scale is None or self.windows.form.spec.tx_window != "rectangular":
             return None
-        return self.scale[:, 0, 0] ** 2 if np.all(self.scale == self.scale[:, :1, :1]) else None
+        if np.any(self.scale != (first := self.scale[:, :1, :1])):
+            return None
+        return replace(self.taps, cubics=self.taps.cubics * first[..., None, None].astype(np.float32))
 
     @functools.cached_property
     def gains(self) -> Real:

@@ -32,3 +32,10 @@ def test_rows_of_any_size_get_numpys_transform_in_any_batch(size):
         assert abs(ours(rows) - expected).max() < 2e-6
         assert abs(ours(rows.astype(complex)) - expected).max() < 1e-12
         assert abs(ours(rows[1, 1]) - expected[1, 1]).max() < 2e-6
+
+
+@pytest.mark.parametrize("size", [7, 25, 104, 1664])
+def test_a_chain_takes_its_transforms_and_factors_in_turn(size):
+    first, second, *rows = complex_noise(np.random.default_rng(size), (5, size))
+    expected = np.fft.ifft(np.fft.fft(np.array(rows, complex) * first) * second)
+    assert abs(fft.Chain(size, first, fft.FORWARD, second, fft.INVERSE)(np.array(rows)) - expected).max() < 1e-5

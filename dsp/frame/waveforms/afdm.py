@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Complex, phasor
-from dsp.fft import fft, ifft
+from dsp.fft import FORWARD, INVERSE, Chain
 from dsp.frame.blocks import Blocks, OneBlock, to_body, to_cells
 from dsp.frame.guards import DELAY_SLACK, delay_rows, least_pilots
 from dsp.frame.layout import DelayAxis, Layout, embedded_layout, regular_carriers
@@ -28,14 +28,12 @@ class Afdm(Waveform):
     needs_taps, guards_symbols = True, False
 
     def spread(self, symbols: Complex) -> Complex:
-        size = symbols.shape[1]
-        body = ifft(symbols[..., 0] * _chirp(self.c2, size))
-        return to_cells((body * _chirp(self.c1, size)).reshape(len(body), self.symbols, -1))
+        body = _transforms(self, symbols.shape[1])[0](symbols[..., 0])
+        return to_cells(body.reshape(len(body), self.symbols, -1))
 
     def despread(self, cells: Complex) -> Complex:
         body = to_body(cells).reshape(len(cells), -1)
-        spectrum = fft(body * _chirp(-self.c1, body.shape[1]))
-        return (spectrum * _chirp(-self.c2, body.shape[1]))[..., None]
+        return _transforms(self, body.shape[1])[1](body)[..., None]
 
     def blocks(self, spec: FrameSpec) -> Blocks:
         """The prefix continues the chirps backwards. It is plainly cyclic if 2 N c1 is whole and N is even."""
@@ -47,9 +45,7 @@ class Afdm(Waveform):
         if not layout.embedded.size:
             return values
         body = values.reshape(len(values), -1)
-        chirps = fft(body * _chirp(-self.c1, body.shape[1]))
-        chirps[:, : layout.embedded.size] = 0
-        return (ifft(chirps) * _chirp(self.c1, body.shape[1])).reshape(values.shape)
+        return _without_first(self, body.shape[1], layout.embedded.size)(body).reshape(values.shape)
 
     def outgrown(self, spec: FrameSpec, max_delay: float, max_doppler: float) -> str | None:
         if chirps_per_delay(replace(spec, max_doppler=max_doppler)) > chirps_per_delay(spec):
@@ -79,6 +75,19 @@ def chirps_per_delay(spec: FrameSpec) -> int:
 
 
 @functools.lru_cache(maxsize=16)
+def _transforms(own: Afdm, size: int) -> tuple[Chain, Chain]:
+    """From chirps to samples, and back."""
+    first, second = _chirp(own.c1, size), _chirp(own.c2, size)
+    return Chain(size, second, INVERSE, first), Chain(size, first.conj(), FORWARD, second.conj())
+
+
+@functools.lru_cache(maxsize=16)
+def _without_first(own: Afdm, size: int, count: int) -> Chain:
+    """From samples to the same samples without the first `count` chirps."""
+    first, kept = _chirp(own.c1, size), (np.arange(size) >= count).astype(np.complex64)
+    return Chain(size, first.conj(), FORWARD, kept, INVERSE, first)
+
+
 def _chirp(rate: float, size: int) -> Complex:
     return phasor(rate * np.arange(size, dtype=float) ** 2)
 

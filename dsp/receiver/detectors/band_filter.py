@@ -21,18 +21,18 @@ def filter_band(link: BandLink, mean: Complex | None, variance: Real | None, *, 
     The variance is [frames, 1], or one for each symbol if the waveform does not spread them. The estimates' bias and
     variance come from each cell's nearby subcarriers. If `exact`, those of a waveform that spreads are then measured.
     """
+    variance = np.ones((len(link.received), 1), np.float32) if variance is None else variance
     parts = [
-        _filter_group(group, *(each if each is None else each[frames] for each in (mean, variance)), exact)
+        _filter_group(group, mean if mean is None else mean[frames], variance[frames], exact)
         for frames, group in link.groups()
     ]
     return link.detection(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
-def _filter_group(link: BandLink, mean: Complex | None, variance: Real | None, exact: bool) -> tuple[Complex, Real]:
+def _filter_group(link: BandLink, mean: Complex | None, variance: Real, exact: bool) -> tuple[Complex, Real]:
     layout, precoder, frames = link.layout, link.layout.precoder, len(link.received)
     gain = precoder.symbol_means(link.gains) + np.float32(1e-20)
     mean_gain, residual = gain.mean(axis=1, keepdims=True), link.y
-    variance = np.ones((frames, 1), np.float32) if variance is None else variance
     if mean is not None:  # A decoder can be sure and wrong. Then the residual holds more than noise and chance.
         residual, size = residual - link.apply(mean), residual.shape[1]
         unexplained = power(residual).sum(axis=1, keepdims=True) - size - 2 * size**0.5

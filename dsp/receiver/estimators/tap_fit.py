@@ -74,7 +74,7 @@ def _from_symbols(grid: Grid, pilots: TapPilots, prior: Prior, last: Estimate, c
         fixed, sums = fixed + early, sums + early_sums
 
     result, count = coefficients.astype(np.complex128), max(1, _MATRIX_BYTES // (16 * space.size**2))
-    transposed = np.ascontiguousarray(fixed.T, np.complex64 if seen.suits_single else np.complex128)
+    transposed: Complex = np.ascontiguousarray(fixed.T, np.complex64 if seen.suits_single else np.complex128)
     for frames in (slice(first, first + count) for first in range(0, len(sums), count)):
         factors = _factors(space, strengths[frames], transposed)
         equations = _Equations(model, sent[frames], weights[frames], fixed, sums[frames], factors)
