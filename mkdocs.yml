@@ -46,7 +46,7 @@ nav:
   - How-to guides:
       - how-to/campaigns.md
       - how-to/figures.md
-      - strong-doppler.md
+      - how-to/strong-doppler.md
       - how-to/replay.md
       - how-to/paper.md
       - how-to/your-ci.md

@@ -124,6 +124,13 @@ def test_the_satellite_example_decodes_through_a_shift_of_one_subcarrier(tmp_pat
     assert {(row["frames_lost"], row["bit_errors"], len(row["warnings"])) for row in rows} == {(0, 0, 0)}
 
 
+def test_the_high_doppler_example_ranks_its_receivers_as_the_literature_does():
+    keys = {"frames": 24, "channel.snr_db": 18}
+    rows = testbed.simulate(ROOT / "examples" / "high-doppler.toml", keys, workers=1).rows
+    ber = {(row["waveform"], row["detector"]): row["ber"] for row in rows}
+    assert ber["otfs", "ep"] < ber["otfs", "lmmse"] < ber["ofdm", "lmmse"] < ber["ofdm", "weighted"]
+
+
 def test_the_loopback_example_runs(tmp_path):
     rows = testbed.run(ROOT / "examples" / "loopback.toml", tmp_path / "store", {"frames": 8}, workers=1).rows
     assert [row["frames_lost"] for row in rows] == [0] * 5 * 4 * 3
