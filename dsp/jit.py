@@ -1,8 +1,8 @@
 """The one way that loops are compiled."""
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numba
@@ -15,6 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything in fast-math but the promise that no value is infinite or NaN: users' files break that promise.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "no_cfunc_wrapper": True}
+
+_waiting: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -33,6 +35,17 @@ def inner(function: Function) -> Function:
     return register_jitable(**_OPTIONS)(function)
 
 
+@contextmanager
+def before_first_compilation(action: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call `action` when a kernel is first missing from a cache that can be written."""
+    _waiting.append(action)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _waiting.remove(action)
+
+
 class _Cache:
     """Numba's cache, but whatever is wrong with it only costs the time to compile."""
 
@@ -49,6 +62,8 @@ class _Cache:
             if self._cache and (found := self._cache.load_overload(signature, context)):
                 return found
         logger.info("Compiling the signal processing for this computer. Later commands start sooner.")
+        while self._cache and _waiting:
+            _waiting.pop()()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -39,13 +39,13 @@ def ordered_map(
         deadline = time.monotonic() + _WORTH_A_POOL_S
         for task in remaining:
             yield task, work(task)
-            if workers is None and _cores() > 1 and time.monotonic() > deadline:
+            if workers is None and cores() > 1 and time.monotonic() > deadline:
                 break
     first = list(itertools.islice(remaining, 2))
     if scheduler is None and len(first) < 2:
         yield from ((task, work(task)) for task in first)
         return
-    with closing(_Cluster(scheduler) if scheduler else _Pool(workers or _cores())) as backend:
+    with closing(_Cluster(scheduler) if scheduler else _Pool(workers or cores())) as backend:
         yield from _pipeline(backend, work, itertools.chain(first, remaining))
 
 
@@ -96,7 +96,7 @@ def on_one_thread(function: Callable[[], Result]) -> Result:
     return _OnOneThread[None, Result](lambda _: function())(None)
 
 
-def _cores() -> int:
+def cores() -> int:
     import loky
 
     return loky.cpu_count()

@@ -1,5 +1,7 @@
 """The engine's compiled loops. They keep I and Q in separate arrays, which is what lets the compiler vectorise them."""
 
+import functools
+
 import numpy as np
 
 from dsp.arrays import Complex, Integers, Real
@@ -53,7 +55,6 @@ def rotate(samples: Complex, first_cycles: float, step_cycles: float) -> Complex
     return turned
 
 
-@kernel
 def filter_varying(
     real: Real, imag: Real, offsets: Integers, knots: Complex, step: int, skip: int, out: Complex
 ) -> None:
@@ -61,21 +62,40 @@ def filter_varying(
 
     `knots` is [knots, coefficients], and knot j holds at output sample (j - 1) step - skip.
     """
-    ramp = (np.arange(step) / step).astype(_F)
-    sum_i, sum_q = np.empty(step, _F), np.empty(step, _F)
+    _filter_varying(real, imag, offsets, knots, skip, _ramp(step), np.empty(step, _F), np.empty(step, _F), out)
+
+
+@functools.cache
+def _ramp(step: int) -> Real:
+    return (np.arange(step) / step).astype(_F)
+
+
+@kernel
+def _filter_varying(
+    real: Real,
+    imag: Real,
+    offsets: Integers,
+    knots: Complex,
+    skip: int,
+    ramp: Real,
+    sum_i: Real,
+    sum_q: Real,
+    out: Complex,
+) -> None:
+    step = len(ramp)
     for segment in range((skip + len(out) + step - 1) // step):
         begin = segment * step - skip
         low, high = max(begin, 0), min(begin + step, len(out))
         times = ramp[low - begin :]
-        sum_i[:] = 0
-        sum_q[:] = 0
-        for k, offset in enumerate(offsets):
+        for n in range(step):
+            sum_i[n] = sum_q[n] = 0
+        for k in range(len(offsets)):
             before, c0 = knots[segment, k], knots[segment + 1, k]
             after, last = knots[segment + 2, k], knots[segment + 3, k]
             c2 = (before + after) * _F(0.5) - c0
             c3 = (last - before) * _F(1 / 6) + (c0 - after) * _F(0.5)
             c1 = after - c0 - c2 - c3
-            in_i, in_q = real[low + offset :], imag[low + offset :]
+            in_i, in_q = real[low + offsets[k] :], imag[low + offsets[k] :]
             for n in range(high - low):
                 t = times[n]
                 gain_i = c0.real + t * (c1.real + t * (c2.real + t * c3.real))

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from testbed.cli.compiling import compiling_on_two_cores
 from testbed.cli.options import (
     CampaignOption,
     JsonOption,
@@ -85,7 +86,7 @@ def decode(
     if waveform or against:  # A script that knows only the campaign's keys names the channel by them.
         bandwidth_hz = _from_key(keys, "radio.bandwidth_hz", bandwidth_hz, 1)
         offset_hz = _from_key(keys, "radio.offset_hz", offset_hz, -MAX_HERTZ)
-    with progress("Decoding") as bar:
+    with compiling_on_two_cores(workers), progress("Decoding") as bar:
         results = decoding.decode(
             store,
             keys if waveform or against else overrides or (),

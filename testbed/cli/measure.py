@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from testbed.cli.compiling import compiling_on_two_cores
 from testbed.cli.options import (
     CampaignArgument,
     DryRunOption,
@@ -56,7 +57,7 @@ def _capturing(summary: str, *, sends: bool) -> Callable[..., None]:
             return
         if out is None:
             raise InputError("Give the store to write with --out, as in --out results/first.zarr.")
-        with progress("Capturing") as bar:
+        with compiling_on_two_cores(workers), progress("Capturing") as bar:
             session.capture(
                 loaded, out, resume=resume, overwrite=overwrite, sends=sends, decodes=not no_decode, progress=bar.update
             )

@@ -7,7 +7,7 @@ from testbed import workers
 
 def test_work_that_lasts_goes_on_in_workers(monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_A_POOL_S", -1)
-    monkeypatch.setattr(workers, "_cores", lambda: 2)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
     tasks, processes = zip(*workers.ordered_map(lambda _: os.getpid(), range(5)), strict=True)
     assert (tasks, [each == os.getpid() for each in processes]) == ((0, 1, 2, 3, 4), [True] + [False] * 4)
 
