@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import gc
 import itertools
 import os
 import signal
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing, contextmanager, suppress
+from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -23,6 +25,8 @@ Result = TypeVar("Result")
 
 _WORTH_A_POOL_S = 2.0  # about what it costs to start workers
 _ATTEMPTS = 3
+
+_early: list["_Pool"] = []
 
 
 def ordered_map(
@@ -45,8 +49,29 @@ def ordered_map(
     if scheduler is None and len(first) < 2:
         yield from ((task, work(task)) for task in first)
         return
-    with closing(_Cluster(scheduler) if scheduler else _Pool(workers or cores())) as backend:
+    with closing(_Cluster(scheduler) if scheduler else _pool(workers or cores())) as backend:
         yield from _pipeline(backend, work, itertools.chain(first, remaining))
+
+
+@contextmanager
+def starting_early(workers: int | None, scheduler: str | None, module: str) -> Iterator[None]:
+    """If several workers are asked for, they import `module` while this process does. `ordered_map` then uses them."""
+    try:
+        if scheduler is None and workers is not None and 1 < workers <= cores():
+            _early.append(_Pool(workers))
+            _early[-1].load(module)
+        yield
+    finally:
+        while _early:
+            _early.pop().close()
+
+
+def _pool(workers: int) -> "_Pool":
+    while _early:
+        if (pool := _early.pop()).suits(workers):
+            return pool
+        pool.close()
+    return _Pool(workers)
 
 
 def _pipeline(
@@ -106,7 +131,7 @@ class _Pool:
     """Loky's processes need no `if __name__ == "__main__"` in the user's script."""
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
+        self._workers, self._path = workers, list(sys.path)
         self._start()
 
     def _start(self) -> None:
@@ -116,11 +141,19 @@ class _Pool:
             self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
         )
 
+    def load(self, module: str) -> None:
+        for _ in range(self._workers):
+            self._executor.submit(_load, module)
+
+    def suits(self, workers: int) -> bool:
+        """Workers keep the import path that they started with, and a plug-in's folder may have been added since."""
+        return (workers, sys.path) == (self._workers, self._path)
+
     def depth(self) -> int:
         return 3 * self._workers
 
     def submit(self, work: Callable[[Task], Result], task: Task) -> Any:
-        return self._executor.submit(work, task)
+        return self._executor.submit(_in_worker, work, task)
 
     def result(self, future: Any) -> Any:
         return future.result()
@@ -133,6 +166,23 @@ class _Pool:
         self._executor.shutdown(kill_workers=True)
 
 
+def _load(module: str) -> None:
+    import_module(module)
+
+
+def _in_worker(work: Callable[[Task], Result], task: Task) -> Result:
+    result = work(task)
+    _freeze_libraries()
+    return result
+
+
+@functools.cache
+def _freeze_libraries() -> None:
+    """Without psutil, loky searches a worker for cycles every second. By now the libraries have made their objects."""
+    gc.collect()
+    gc.freeze()
+
+
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
@@ -141,6 +191,7 @@ def _follow_parent(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(*gc.get_threshold()[:2], 100)  # as the command does, for the same reason
     threading.Thread(target=watch, daemon=True).start()
 
 

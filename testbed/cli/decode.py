@@ -74,42 +74,45 @@ def decode(
     as_json: JsonOption = False,
 ) -> None:
     """Decode a store again, offline. An interrupted decoding goes on where it stopped."""
-    from captures.formats.importing import MAX_HERTZ
-    from testbed.campaign import parse_overrides
-    from testbed.exchange.importing import read_hertz
-    from testbed.offline import decoding
+    from testbed.workers import starting_early
 
-    if profile and no_profile:
-        raise InputError("Give --profile or --no-profile, not both.")
-    bandwidth_hz, offset_hz = read_hertz("--bandwidth", bandwidth, 1), read_hertz("--offset", offset, -MAX_HERTZ)
-    keys = parse_overrides(overrides or ())
-    if waveform or against:  # A script that knows only the campaign's keys names the channel by them.
-        bandwidth_hz = _from_key(keys, "radio.bandwidth_hz", bandwidth_hz, 1)
-        offset_hz = _from_key(keys, "radio.offset_hz", offset_hz, -MAX_HERTZ)
-    with compiling_on_two_cores(workers), progress("Decoding") as bar:
-        results = decoding.decode(
-            store,
-            keys if waveform or against else overrides or (),
-            campaign=campaign,
-            profile=profile or not no_profile,
-            waveform=waveform,
-            against=against,
-            bandwidth_hz=bandwidth_hz,
-            offset_hz=offset_hz,
-            by=by,
-            bin_width=bin_width,
-            window_s=window,
-            pool=pool,
-            track=track,
-            track_offset_s=track_offset,
-            origin=origin,
-            out=out,
-            name=name,
-            skip_damaged=skip_damaged,
-            workers=workers,
-            scheduler=scheduler,
-            progress=bar.update,
-        )
+    with starting_early(workers, scheduler, "testbed.offline.decoding"):
+        from captures.formats.importing import MAX_HERTZ
+        from testbed.campaign import parse_overrides
+        from testbed.exchange.importing import read_hertz
+        from testbed.offline import decoding
+
+        if profile and no_profile:
+            raise InputError("Give --profile or --no-profile, not both.")
+        bandwidth_hz, offset_hz = read_hertz("--bandwidth", bandwidth, 1), read_hertz("--offset", offset, -MAX_HERTZ)
+        keys = parse_overrides(overrides or ())
+        if waveform or against:  # A script that knows only the campaign's keys names the channel by them.
+            bandwidth_hz = _from_key(keys, "radio.bandwidth_hz", bandwidth_hz, 1)
+            offset_hz = _from_key(keys, "radio.offset_hz", offset_hz, -MAX_HERTZ)
+        with compiling_on_two_cores(workers), progress("Decoding") as bar:
+            results = decoding.decode(
+                store,
+                keys if waveform or against else overrides or (),
+                campaign=campaign,
+                profile=profile or not no_profile,
+                waveform=waveform,
+                against=against,
+                bandwidth_hz=bandwidth_hz,
+                offset_hz=offset_hz,
+                by=by,
+                bin_width=bin_width,
+                window_s=window,
+                pool=pool,
+                track=track,
+                track_offset_s=track_offset,
+                origin=origin,
+                out=out,
+                name=name,
+                skip_damaged=skip_damaged,
+                workers=workers,
+                scheduler=scheduler,
+                progress=bar.update,
+            )
     files = {}
     if results.rows and results.location:
         from testbed.reporting import write_ber_figure

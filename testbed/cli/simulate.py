@@ -37,23 +37,26 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Monte-Carlo error rates, with no samples kept."""
-    from testbed.campaign import to_dict
-    from testbed.measure.running import campaign_to_run
-    from testbed.offline.destination import fingerprint
-    from testbed.reporting import report, write_csv
-    from testbed.reporting.files import check_simulation_place, report_beside
-    from testbed.simulation import keeping, monte_carlo
+    from testbed.workers import starting_early
 
-    loaded = campaign_to_run(campaign, overrides or ())
-    place = out or Path("results") / f"simulation-{fingerprint(to_dict(loaded))[:8]}"
-    stem = place if place.suffix.lower() in (".csv", ".png") else place / "ber.csv"
-    table, figure = stem.with_suffix(".csv"), stem.with_suffix(".png")
-    kept = keeping.place_beside(table)
-    if out:  # A wrong path should not wait for the simulation's end.
-        check_simulation_place(table, figure, overwrite)
-        keeping.check_place(kept)
-    with progress("Simulating") as bar:
-        results = monte_carlo.simulate(loaded, workers=workers, scheduler=scheduler, progress=bar.update)
+    with starting_early(workers, scheduler, "testbed.simulation.monte_carlo"):
+        from testbed.campaign import to_dict
+        from testbed.measure.running import campaign_to_run
+        from testbed.offline.destination import fingerprint
+        from testbed.reporting import report, write_csv
+        from testbed.reporting.files import check_simulation_place, report_beside
+        from testbed.simulation import keeping, monte_carlo
+
+        loaded = campaign_to_run(campaign, overrides or ())
+        place = out or Path("results") / f"simulation-{fingerprint(to_dict(loaded))[:8]}"
+        stem = place if place.suffix.lower() in (".csv", ".png") else place / "ber.csv"
+        table, figure = stem.with_suffix(".csv"), stem.with_suffix(".png")
+        kept = keeping.place_beside(table)
+        if out:  # A wrong path should not wait for the simulation's end.
+            check_simulation_place(table, figure, overwrite)
+            keeping.check_place(kept)
+        with progress("Simulating") as bar:
+            results = monte_carlo.simulate(loaded, workers=workers, scheduler=scheduler, progress=bar.update)
     files: dict[str, Path] = {}
     try:
         with nullcontext() if out else optional("The CSV file or the figure"):
