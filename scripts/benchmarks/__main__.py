@@ -55,7 +55,8 @@ def main() -> None:
         if options.scale:
             print_text()
             print_table(["Frame", "BER", "Time a cell", "Memory a cell"], list(strong_doppler.against_the_size(folder)))
-            print_scaling(folder, store)
+            print_decode_scaling(folder, store)
+            print_simulate_scaling(folder)
 
 
 def best_timings(measure: Callable[[], Iterator[Compared]], rounds: int) -> dict[str, Compared]:
@@ -112,28 +113,42 @@ def print_first_run(folder: Path, rounds: int) -> None:
     print_text(f"A first `otfs run` takes {first:.1f} s, {first / second:.2f} times the second's {second:.1f} s.")
 
 
-def print_scaling(folder: Path, small: Path, rounds: int = 2) -> None:
-    note("Timing the commands")
+def print_decode_scaling(folder: Path, small: Path, rounds: int = 2) -> None:
     large = pipeline.make_store(folder / "large", 256_000)
-    simulation: Sequence[object] = ["simulate", "--out", folder, "--set", f"frames={pipeline.frames_in_a_minute()}"]
     commands: dict[str, Sequence[object]] = {
         "decode, 400 captures, 1 worker": ("decode", small, "--workers", 1),
         "decode, 4,000 captures, 1 worker": ("decode", large, "--workers", 1),
         "decode, 4,000 captures, 2 workers": ("decode", large, "--workers", 2),
-        "simulate, 1 worker": (*simulation, "--workers", 1),
-        "simulate, 2 workers": (*simulation, "--workers", 2),
     }
+    few, many, shared = print_costs(commands, rounds)
+    print_text(f"Ten times the captures take {many / few:.1f} times as long.")
+    print_text(f"Two workers decode {many / shared:.2f} times as fast as one.")
+
+
+def print_simulate_scaling(folder: Path, rounds: int = 2) -> None:
+    command = ("simulate", "--out", folder / "simulated", "--overwrite", "--set")
+    run_otfs(*command, "frames=2")  # It compiles what the report needs.
+    command_for_a_minute = (*command, f"frames={pipeline.frames_in_a_minute()}")
+    commands: dict[str, Sequence[object]] = {
+        "simulate, 1 worker": (*command_for_a_minute, "--workers", 1),
+        "simulate, 2 workers": (*command_for_a_minute, "--workers", 2),
+    }
+    alone, together = print_costs(commands, rounds)
+    print_text(f"Two workers simulate {alone / together:.2f} times as fast as one.")
+
+
+def print_costs(commands: dict[str, Sequence[object]], rounds: int) -> list[float]:
+    """Returns each command's best time."""
+    note("Timing the commands")
     runs = [{name: run_otfs(*command) for name, command in commands.items()} for _ in range(rounds)]
     costs = {name: min((run[name] for run in runs), key=lambda cost: cost.wall_s) for name in commands}
     print_text()
     print_table(
-        ["Command", "Seconds", "Peak MB"], [(name, f"{c.wall_s:.1f}", round(c.peak_mb)) for name, c in costs.items()]
+        ["Command", "Seconds", "Processor seconds", "Peak MB"],
+        [(name, f"{c.wall_s:.1f}", f"{c.processor_s:.1f}", round(c.peak_mb)) for name, c in costs.items()],
     )
-    few, many, shared, alone, together = (each.wall_s for each in costs.values())
-    print_text(
-        f"\nTen times the captures take {many / few:.1f} times as long. "
-        f"Two workers decode {many / shared:.2f} and simulate {alone / together:.2f} times as fast as one."
-    )
+    print_text()
+    return [cost.wall_s for cost in costs.values()]
 
 
 def processor() -> str:
@@ -145,7 +160,10 @@ PARTS: dict[str, Callable[[Path, int], None]] = {
     "simulate": lambda _, rounds: print_table(ONE_CORE, lines(best_timings(measure_simulation, rounds))),
     "dot11": lambda *_: print_dot11(),
     "first-run": print_first_run,
-    "workers": lambda folder, rounds: print_scaling(folder, pipeline.make_store(folder / "small", 25_600), rounds),
+    "simulate-workers": print_simulate_scaling,
+    "decode-workers": lambda folder, rounds: print_decode_scaling(
+        folder, pipeline.make_store(folder / "small", 25_600), rounds
+    ),
 }
 
 main()

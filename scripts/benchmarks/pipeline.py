@@ -54,7 +54,7 @@ def time_simulate(waveform: str, iterations: int, frames: int = 8192) -> Timing:
 def frames_in_a_minute(trial: int = 1024) -> int:
     """The `frames` for which one worker simulates the demonstration for about a minute."""
     with one_core():
-        seconds, _ = timed(lambda: testbed.simulate({}, {"frames": trial}, workers=1))
+        seconds, _ = timed(lambda: testbed.simulate(None, {"frames": trial}, workers=1))
     return math.ceil(60 / seconds) * trial
 
 
