@@ -4,11 +4,15 @@ Everything is computed on blocks of 16 samples, each scaled to unit energy. So n
 or a click weighs no more than any other block.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from dsp.arrays import Complex, Integers, Real, phasor
 from dsp.jit import kernel
 from dsp.preamble import SHORT_PERIOD, SHORT_SAMPLES
+from dsp.vectors import Memory, Vector, loop, routine, variable
 
 _PART = SHORT_SAMPLES // SHORT_PERIOD  # blocks in the short part, and in the long part
 _LAGS = 4  # in blocks; the last is the long part's period
@@ -16,7 +20,7 @@ _SHORT_PAIRS = sum(_PART - lag for lag in range(1, _LAGS))
 _ALL_PAIRS = _SHORT_PAIRS + 2 * (_PART - _LAGS)
 _MARGIN = 6  # blocks of a preamble that may lie outside the samples
 _FLOATS = 2 * SHORT_PERIOD
-_TILE = 256
+_ROW = 2 * _LAGS  # floats in the products of one block
 
 # The short part's periodicity is about SNR / (1 + SNR); noise or data give 0.08 +- 0.03. The long period is no part of
 # this test, because every cyclic prefix has it.
@@ -30,86 +34,79 @@ _TRIAL_TURNS = phasor(-np.outer(SHORT_PERIOD * np.arange(1, _LAGS + 1), _TRIAL_C
 
 def find_candidates(samples: Complex) -> tuple[Integers, Real]:
     """Likely starts, good to about 16 samples, and their carrier offsets in cycles a sample, modulo 1/16."""
-    products = _block_products(samples.view(np.float32))
-    blocks, sums = _pick_peaks(products)
+    length = len(samples) // SHORT_PERIOD + 2 * _MARGIN
+    sums, measures = np.zeros((length, _LAGS), np.complex64), np.empty((2, length), np.float32)
+    peaks, floats = np.empty(length, np.int64), np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    blocks = peaks[: _pick_peaks(floats, sums.view(np.float32), measures[0], measures[1], peaks)]
+    sums = sums[blocks]
     # One offset must explain the phases at all lags.
     short_fit = (sums[:, :-1] @ _TRIAL_TURNS[:-1]).real
-    best = np.argmax(short_fit + (sums[:, -1:] * _TRIAL_TURNS[-1]).real, axis=1)
+    best = (short_fit + (sums[:, -1:] * _TRIAL_TURNS[-1]).real).argmax(axis=1)
     keep = short_fit[np.arange(len(best)), best] > _LEAST_PERIODICITY * _SHORT_PAIRS
     return (blocks[keep] - _MARGIN) * SHORT_PERIOD, _TRIAL_CFO[best[keep]]
 
 
 @kernel
-def _block_products(floats: Real) -> Real:
-    """Correlation coefficients [lags, real and imaginary, blocks] of each block with the 1st to 4th after it."""
-    blocks = len(floats) // _FLOATS
-    products = np.zeros((_LAGS, 2, blocks + 2 * _MARGIN), np.float32)
-    # A tile is transposed, so that the loops below run along blocks and need no sums across a vector.
-    tile = np.zeros((_FLOATS, _TILE + _LAGS), np.float32)
-    scales = np.empty(_TILE + _LAGS, np.float32)
-    for first in range(0, blocks, _TILE):
-        count = min(_TILE + _LAGS, blocks - first)
-        source = floats[first * _FLOATS : (first + count) * _FLOATS]
-        for block in range(count):
-            for n in range(_FLOATS):
-                tile[n, block] = source[block * _FLOATS + n]
-        _normalise(tile, scales)
-        for lag in range(1, _LAGS + 1):
-            pairs = min(_TILE, count - lag)
-            real, imag = products[lag - 1, 0, _MARGIN + first :], products[lag - 1, 1, _MARGIN + first :]
-            for n in range(0, _FLOATS, 2):
-                early_i, early_q, late_i, late_q = tile[n], tile[n + 1], tile[n, lag:], tile[n + 1, lag:]
-                for block in range(pairs):
-                    real[block] += late_i[block] * early_i[block] + late_q[block] * early_q[block]
-                    imag[block] += late_q[block] * early_i[block] - late_i[block] * early_q[block]
-    return products
-
-
-@kernel
-def _normalise(tile: Real, scales: Real) -> None:
-    """Give each column unit energy. One that is empty or not finite becomes zeros."""
-    scales[:] = 0
-    for n in range(_FLOATS):
-        for block in range(len(scales)):
-            scales[block] += tile[n, block] * tile[n, block]
-    for block in range(len(scales)):
-        scales[block] = np.float32(1) / np.sqrt(scales[block]) if 1e-37 < scales[block] < 1e38 else np.float32(0)
-    for n in range(_FLOATS):
-        for block in range(len(scales)):
-            tile[n, block] = tile[n, block] * scales[block] if scales[block] > 0 else np.float32(0)
-
-
-@kernel
-def _pick_peaks(products: Real) -> tuple[Integers, Complex]:
-    """The first blocks of candidates, and their summed products [candidates, lags]."""
-    places = max(products.shape[2] - 2 * _PART + 1, 0)
-    sums = np.zeros((_LAGS, 2, places + _PART), np.float32)
-    short = np.zeros(places + _PART, np.float32)
-    for lag in range(_LAGS if places else 0):
-        for part in range(2):
-            total = sums[lag, part]
-            for pair in range(_PART - 1 - lag):
-                terms = products[lag, part, pair:]
-                for n in range(len(total)):
-                    total[n] += terms[n]
-        if lag < _LAGS - 1:
-            short += np.sqrt(sums[lag, 0] ** 2 + sums[lag, 1] ** 2)
-    long_real = sums[-1, 0, :places] + sums[-1, 0, _PART:]
-    long_imag = sums[-1, 1, :places] + sums[-1, 1, _PART:]
-    periodicity = (short[:places] + np.sqrt(long_real**2 + long_imag**2)) / np.float32(_ALL_PAIRS)
-    # A tone keeps its short period where the long part should be, and so cancels.
-    contrast = periodicity - short[_PART:] / np.float32(_SHORT_PAIRS)
-
-    peaks = np.empty(places, np.int64)
-    count = 0
+def _pick_peaks(floats: Real, sums: Real, short: Real, contrast: Real, peaks: Integers) -> int:
+    """Count the candidates, and put their first blocks in `peaks`. `sums` gets each place's products at each lag."""
+    places, count = len(sums) - 2 * _PART + 1, 0
+    _correlate(floats, len(floats) // _FLOATS, sums)
+    _sum_parts(sums, places + _PART, short)
     for n in range(places):
-        likely = short[n] > _LEAST_PERIODICITY * _SHORT_PAIRS and contrast[n] > _LEAST_CONTRAST
-        if likely and contrast[n] >= contrast[max(n - _PEAK_REACH, 0) : n + _PEAK_REACH + 1].max():
-            peaks[count] = n
-            count += 1
-    found = np.empty((count, _LAGS), np.complex64)
-    for row, n in enumerate(peaks[:count]):
-        for lag in range(_LAGS - 1):
-            found[row, lag] = complex(sums[lag, 0, n], sums[lag, 1, n])
-        found[row, -1] = complex(long_real[n], long_imag[n])
-    return peaks[:count], found
+        real, imag = sums[n, _ROW - 2] + sums[n + _PART, _ROW - 2], sums[n, _ROW - 1] + sums[n + _PART, _ROW - 1]
+        sums[n, _ROW - 2], sums[n, _ROW - 1] = real, imag
+        # A tone keeps its short period where the long part should be, and so cancels.
+        contrast[n] = (short[n] + math.sqrt(real * real + imag * imag)) / _ALL_PAIRS - short[n + _PART] / _SHORT_PAIRS
+    for n in range(places):
+        if short[n] > _LEAST_PERIODICITY * _SHORT_PAIRS and contrast[n] > _LEAST_CONTRAST:
+            for other in range(n - _PEAK_REACH, n + _PEAK_REACH + 1):
+                if 0 <= other < places and contrast[other] > contrast[n]:
+                    break
+            else:
+                peaks[count] = n
+                count += 1
+    return count
+
+
+@routine
+def _correlate(floats: Memory, blocks: Any, products: Memory) -> None:
+    """The correlation coefficients of each block with the 1st to 4th after it. An empty or infinite block has none."""
+    zeros = products.load(1).filled(0).take([0] * _FLOATS)
+    later = [variable(zeros) for _ in range(_LAGS)]
+    with loop(floats.builder, blocks, backward=True) as block:
+        own = floats.skip(block, _FLOATS).load(_FLOATS)
+        energy = _totals([own * own])
+        scale, energy = (energy.filled(1) / energy.sqrt()).take([0] * _FLOATS), energy.take([0] * _FLOATS)
+        own = (own * scale).where_less(energy.filled(1e-37), energy).where_less(energy, energy.filled(1e38))
+        turned = own.take((n - 1 if n % 2 else _FLOATS + n + 1 for n in range(_FLOATS)), -own)
+        others = [each.load(_FLOATS) for each in later]
+        products.skip(block, _ROW).skip(_MARGIN, _ROW).store(_totals([a * b for a in others for b in (own, turned)]))
+        for place, value in zip(later, [own, *others], strict=False):
+            place.store(value)
+
+
+def _totals(rows: list[Vector]) -> Vector:
+    """The sum of each row. Rows are joined as they are halved, which keeps the vectors full."""
+    count = len(rows)
+    while len(rows) > 1:
+        evens, odds = range(0, 2 * len(rows[0]), 2), range(1, 2 * len(rows[0]), 2)
+        rows = [a.take(evens, b) + a.take(odds, b) for a, b in zip(rows[::2], rows[1::2], strict=True)]
+    total = rows[0]
+    while len(total) > count:
+        total = total.take(range(0, len(total), 2)) + total.take(range(1, len(total), 2))
+    return total
+
+
+@routine
+def _sum_parts(products: Memory, places: Any, short: Memory) -> None:
+    """Sum, in place, the pairs within the part that begins at each block. `short` adds the first three magnitudes."""
+    with loop(products.builder, places) as place:
+        row = products.skip(place, _ROW)
+        total = row.load(_ROW)
+        for pair in range(1, _PART - 1):
+            inside = (n if pair + n // 2 < _PART - 1 else _ROW for n in range(_ROW))
+            total += row.skip(pair, _ROW).load(_ROW).take(inside, total.filled(0))
+        row.store(total)
+        squares = total * total
+        sizes = (squares.take(range(0, _ROW, 2)) + squares.take(range(1, _ROW, 2))).sqrt()
+        short.skip(place).store(sizes.take([0]) + sizes.take([1]) + sizes.take([2]))
