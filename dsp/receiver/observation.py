@@ -103,7 +103,7 @@ class Observation:
     @cached_property
     def signal(self) -> float:
         """Mean signal power of a cell."""
-        return max(1 - float(self.noise.mean()), 0.01)
+        return max(1 - float(self.noise.sum()) / len(self.noise), 0.01)
 
     @property
     def suits_single(self) -> bool:

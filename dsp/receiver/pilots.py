@@ -73,18 +73,17 @@ class PilotModel:
 class Split:
     def __init__(self, model: PilotModel, count: int) -> None:
         self.loud = np.ascontiguousarray(model.directions[:, :count])  # [measurements, directions]
-        self._conjugate = self.loud.conj()
+        self._real = None if self.loud.imag.any() else self.loud.real.copy()  # as those of scattered pilots are
         self.free: Real = 1 - power(self.loud).sum(axis=1)  # [measurements]: the share of white noise that is left
         self.dimensions = len(self.loud) - count  # that are quiet
         self.spill = float(model.strengths[count:].sum()) / self.dimensions  # into each, of a channel of unit power
 
-    def fit(self, measured: Complex) -> Complex:
-        """The part of the measurements [frames, measurements] that lies in the loud directions."""
-        return measured @ self._conjugate @ self.loud.T
-
     def residual(self, measured: Complex) -> Complex:
-        """The rest."""
-        return measured - self.fit(measured)
+        """The part of the measurements [frames, measurements] that lies in the quiet directions."""
+        if self._real is None:
+            return measured - measured @ self.loud.conj() @ self.loud.T
+        floats = np.ascontiguousarray(measured.T).view(measured.real.dtype)
+        return measured - (self._real @ (self._real.T @ floats)).view(measured.dtype).T
 
 
 _split = functools.lru_cache(maxsize=8)(Split)

@@ -4,6 +4,8 @@ A window is a square of 8 by 8 samples that never leaves the processor's vectors
 columns, it is transposed, and they go down its columns again.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -12,7 +14,7 @@ import numpy as np
 
 from dsp.arrays import Complex, Integers, Real
 from dsp.jit import kernel
-from dsp.vectors import Memory, Vector, routine
+from dsp.vectors import Memory, Vector, loop, routine
 
 SIZE = 64
 _SIDE = 8
@@ -84,23 +86,52 @@ def _transposed(rows: list[_Row]) -> list[_Row]:
 
 
 @routine
-def _window(samples: Memory, start: Any, slopes: Memory, spectrum: Memory) -> None:
-    """`slopes` are the carrier offset, the delay in samples, and a phase in cycles. The spectrum begins at -32."""
-    offset, delay, phase, side = slopes, slopes.skip(1), slopes.skip(2), np.arange(_SIDE)
+def _fill_turns(slope: Memory, turns: Memory) -> None:
+    """What undoes a carrier offset of `slope` in each row of a window: its real parts, and then the imaginary ones."""
+    side = np.arange(_SIDE)
     # A phase that rises evenly over the square is one for each row times one for each column.
-    by_row, by_column = _phasor(_line(offset, -_SIDE * side)), _phasor(_line(offset, -side) + _line(phase, [1] * _SIDE))
-    rows = []
+    by_row, by_column = _phasor(_line(slope, -_SIDE * side)), _phasor(_line(slope, -side))
+    for n in range(_SIDE):
+        row = by_column.times(by_row.take([n] * _SIDE))
+        turns.skip(2 * _SIDE * n).store(row.real.join(row.imag))
+
+
+@routine
+def _window(samples: Memory, start: Any, turns: Memory, slopes: Memory, spectrum: Memory) -> None:
+    """`slopes` are the delay in samples, and a phase in cycles. The spectrum begins at -32."""
+    delay, phase, side, rows = slopes, slopes.skip(1), np.arange(_SIDE), []
     for n in range(_SIDE):
         pairs = samples.skip(start).skip(_SIDE * n).load(2 * _SIDE)
-        rows.append(_Row(*(pairs.take(range(part, 2 * _SIDE, 2)) for part in (0, 1))).times(by_row.take([n] * _SIDE)))
-    rows = [
-        row.times(by_column).times(row.constant(-k * side / SIZE, SIZE**-0.5)) for k, row in enumerate(_transform(rows))
-    ]
-    by_row, by_column = _phasor(_line(delay, (side - _SIDE // 2) / _SIDE)), _phasor(_line(delay, side / SIZE))
+        turn = _Row(*(turns.skip(_SIDE * (2 * n + part)).load(_SIDE) for part in (0, 1)))
+        rows.append(_Row(*(pairs.take(range(part, 2 * _SIDE, 2)) for part in (0, 1))).times(turn))
+    rows = [row.times(row.constant(-k * side / SIZE, SIZE**-0.5)) for k, row in enumerate(_transform(rows))]
+    by_row = _phasor(_line(delay, (side - _SIDE // 2) / _SIDE))
+    by_column = _phasor(_line(delay, side / SIZE) + _line(phase, [1] * _SIDE))
     rows = _transform([row.times(by_column) for row in _transposed(rows)])
     for n in range(_SIDE):
         row = rows[n - _SIDE // 2].times(by_row.take([n] * _SIDE))
         spectrum.skip(_SIDE * n).store(row.real.take(_INTERLEAVED, row.imag))
+
+
+@routine
+def _copy_runs(spectrum: Memory, runs: Memory, count: Any, cells: Memory, first: Any) -> None:
+    with loop(runs.builder, count) as run:
+        source, target = (runs.skip(run, 2).integer(part) for part in (0, 1))
+        cells.skip(first).skip(target).store(spectrum.skip(source).load(2 * _SIDE))
+
+
+@functools.lru_cache(maxsize=8)
+def runs_of(carriers: bytes) -> Integers | None:
+    """Runs of 8 neighbours that cover these int64 carriers: where each begins in the spectrum, and among them.
+
+    None if some have too few neighbours.
+    """
+    places = (np.frombuffer(carriers, np.int64) + SIZE // 2) % SIZE
+    edges = [0, *(1 + np.flatnonzero(np.diff(places) != 1)), len(places)]
+    if min(np.diff(edges)) < _SIDE:
+        return None
+    firsts = [min(n, end - _SIDE) for first, end in itertools.pairwise(edges) for n in range(first, end, _SIDE)]
+    return np.column_stack([places[firsts], firsts])
 
 
 @kernel
@@ -111,22 +142,24 @@ def fill_cells(
     cfo: Real,
     advance: float,
     phases: Real,
-    carriers: Integers,
-    scratch: Real,
+    runs: Integers,
+    slopes: Real,
+    turns: Real,
     spectrum: Complex,
     cells: Complex,
 ) -> bool:
     """As `windows.cells_at` says. False if a window reaches beyond the samples."""
     for frame in range(len(starts)):
-        scratch[0] = cfo[frame]
+        if not frame or cfo[frame] != cfo[frame - 1]:
+            slopes[0] = cfo[frame]
+            _fill_turns(slopes, turns)
         for symbol in range(len(offsets)):
             ideal = starts[frame] + offsets[symbol]
             if not 0 <= ideal + 0.5 < len(samples) - SIZE + 1:
                 return False
             start = np.int64(ideal + 0.5)
             cycles = phases[symbol] - cfo[frame] * start
-            scratch[1], scratch[2] = ideal - start + advance, cycles - np.int64(cycles)
-            _window(samples, start, scratch, spectrum)
-            for column in range(len(carriers)):
-                cells[frame, symbol, column] = spectrum[(carriers[column] + SIZE // 2) & (SIZE - 1)]
+            slopes[0], slopes[1] = ideal - start + advance, cycles - np.int64(cycles)
+            _window(samples, start, turns, slopes, spectrum)
+            _copy_runs(spectrum, runs, len(runs), cells, (frame * len(offsets) + symbol) * cells.shape[2])
     return True

@@ -31,10 +31,10 @@ def cells_at(
     starts, offsets = np.ascontiguousarray(starts, np.float64), np.ascontiguousarray(offsets, np.float64)
     cfos, phases = np.empty(len(starts)), np.zeros(len(offsets)) if phases is None else phases
     cfos[:] = cfo
-    if size == fft64.SIZE:
+    if size == fft64.SIZE and (runs := fft64.runs_of(carriers.astype(np.int64).tobytes())) is not None:
         cells = np.empty((len(starts), len(offsets), len(carriers)), np.complex64)
-        room = np.empty(3, np.float32), np.empty(size, np.complex64)
-        if fft64.fill_cells(samples, starts, offsets, cfos, float(advance), phases, carriers, *room, cells):
+        room = np.empty(2, np.float32), np.empty(2 * size, np.float32), np.empty(size, np.complex64)
+        if fft64.fill_cells(samples, starts, offsets, cfos, float(advance), phases, runs, *room, cells):
             return cells
     ideal = starts[:, None] + offsets
     windows = np.floor(ideal + 0.5).astype(np.int64)

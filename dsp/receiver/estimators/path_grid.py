@@ -1,7 +1,6 @@
 """Paths on a grid of Doppler shifts and delays, as a subspace sees them.
 
 A path's coefficients are outer(time[doppler], frequency[delay]), so sums over the grid are taken one axis at a time.
-Hermitian matrices are given and taken as BLAS has them: the lower triangle, in Fortran's order.
 """
 
 import functools
@@ -29,23 +28,28 @@ class PathGrid:
         (times, frequencies), dims, size = space.places, space.frequency.shape[1], space.size
         rows, columns = np.tril_indices(size)
         pairs = times[rows] * (times[rows] + 1) // 2 + times[columns]
-        in_blocks, in_matrix = (pairs * dims + frequencies[columns]) * dims + frequencies[rows], columns * size + rows
+        in_blocks = (pairs * dims + frequencies[columns]) * dims + frequencies[rows]
         self._from_blocks = np.zeros((size, size), np.intp)
-        self._from_blocks.flat[in_matrix] = in_blocks
+        self._from_blocks[columns, rows] = in_blocks + len(later) * dims**2  # among their conjugates
+        self._from_blocks[rows, columns] = in_blocks
         self._from_matrix = np.zeros((len(later) * dims, dims), np.intp)
-        self._from_matrix.flat[in_blocks] = in_matrix
+        self._from_matrix.flat[in_blocks] = rows * size + columns
         self._counts: Complex = np.zeros(self._from_matrix.shape, kind)
         self._counts.flat[in_blocks] = np.where(rows == columns, 1, 2)
 
     def covariance(self, powers: Real) -> Complex:
         """[size, size], of uncorrelated paths with these powers [dopplers, delays]."""
-        by_delay = self._pairs @ powers.astype(self._pairs.dtype)
-        blocks = (by_delay[:, None] * self._conjugate).reshape(-1, by_delay.shape[1]) @ self._frequency
-        return blocks.take(self._from_blocks).T
+        by_delay, both = (
+            self._pairs @ powers.astype(self._pairs.dtype),
+            np.empty((2, *self._counts.shape), self._pairs.dtype),
+        )
+        np.matmul((by_delay[:, None] * self._conjugate).reshape(-1, by_delay.shape[1]), self._frequency, out=both[0])
+        np.conjugate(both[0], out=both[1])
+        return both.take(self._from_blocks, mode="clip")
 
     def strengths(self, matrix: Complex) -> Real:
-        """a^H matrix a for each path's coefficients a: [dopplers, delays]."""
-        blocks = matrix.T.take(self._from_matrix).astype(self._counts.dtype, copy=False)
+        """a^H matrix a for each path's coefficients a: [dopplers, delays]. Only the lower triangle is read."""
+        blocks = matrix.take(self._from_matrix, mode="clip").astype(self._counts.dtype, copy=False)
         blocks *= self._counts
         half = (self._conjugate.T @ blocks.T).reshape(len(self._frequency), len(self._pairs), -1)
         return (np.vecdot(half, self._across) @ self._pairs).real.T

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import get_blas_funcs
 
 from dsp.arrays import Complex, Real
 from dsp.frame import FrameFormat
-from dsp.receiver.estimators.hermitian import inverse, inverse_and_pivots, lower_inverse
+from dsp.receiver.estimators.hermitian import inverse, inverse_and_pivots
 from dsp.receiver.estimators.path_grid import path_grid
 from dsp.receiver.estimators.subspace import Subspace
 from dsp.receiver.observation import Scattering
@@ -24,6 +23,7 @@ from dsp.receiver.observation import Scattering
 _POINTS = 4  # of the grid in one cell of the frame's resolution
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6
 _LEAST_IN_SINGLE = 2e-5  # of the channel's power: a floor that hides the rounding of single precision in its covariance
+_LEAST_TO_INVERT = 5e-5  # of the largest variance: a floor ten times the rounding of an inverse in single precision
 _DEEPEST_IN_SINGLE = 4  # steps of 5 dB: down to there, single precision leaves three digits of the weakest point
 
 
@@ -31,6 +31,7 @@ _DEEPEST_IN_SINGLE = 4  # steps of 5 dB: down to there, single precision leaves 
 class Prior:
     precision: NDArray[Any]  # [size, size], real or complex: the inverse covariance of the subspace's coefficients
     modes: Real  # [size]: the channel's power in each of its uncorrelated parts
+    suits_single: bool = False  # whether it is so even that single precision can invert it
 
 
 class _Prediction(NamedTuple):
@@ -58,33 +59,32 @@ class Learner:
         self._kind: type = np.complex64 if single else np.complex128
         self._dopplers, self._delays = _grid(form, space)
         self._paths = path_grid(form, space, self._dopplers, self._delays, single=single)
-        self._cell_gram = space.cell_gram.astype(self._kind)
+        self._single, self._cell_gram = single, space.cell_gram.astype(np.float32 if single else np.float64)
         # The least-squares fits are the channels plus an error. What the pilots cannot see has a very large one.
         least = (1e-4 if single else 1e-9) * strength + 1e-30
-        self._error = inverse(gram + least * np.eye(space.size)).astype(np.complex128, order="F")
+        self._error: Complex = inverse(gram + least * np.eye(space.size)).astype(self._kind, order="C")
         shape = len(self._dopplers), len(self._delays)
         self._even = self._predict(np.full(shape, signal / math.prod(shape)))
 
     def learn(self, sums: Complex, unresolved: float) -> Scattering:
         frames, paths = len(sums), self._paths
-        hemm, herk, her2k = get_blas_funcs(("hemm", "herk", "her2k"), dtype=self._kind)
-        fits: Complex = (sums @ self._error.T).astype(self._kind).T
+        fits = self._error @ (sums.T * frames**-0.5).astype(self._kind, copy=False)
         last, powers = self._even, self._even.powers
         for number in range(self._rounds):
             # Each point's power grows by the ratio of what the pilots show there to what the present powers predict.
             # Few frames make that ratio uncertain, so they take smaller steps.
             last = self._predict(powers) if number else last
-            whitened = hemm(frames**-0.5, last.precision, fits, lower=True)
-            ratios = np.maximum(paths.strengths(herk(1, whitened, lower=True)), 0) / last.strengths
-            powers = last.powers * ratios ** (frames / (frames + 1))
+            whitened = last.precision @ fits
+            shown = whitened @ whitened.T.conj()
+            powers = last.powers * (np.maximum(paths.strengths(shown), 0) / last.strengths) ** (frames / (frames + 1))
         # A path that is still spread over several points has less than its power. The estimates show all of it.
-        estimates = hemm(1, last.covariance, whitened, lower=True)
-        held = paths.strengths(her2k(0.5, (estimates.T @ self._cell_gram).T, whitened, lower=True))
+        product = (self._cell_gram @ (last.covariance @ shown).view(self._cell_gram.dtype)).view(self._kind)
+        held = paths.strengths(product + product.T.conj()) / 2
         return Scattering(self._dopplers, self._delays, np.maximum(powers, last.powers * held), unresolved)
 
     def _predict(self, powers: Real) -> _Prediction:
         covariance = self._paths.covariance(powers)
-        precision: Complex = lower_inverse(self._error + covariance).astype(self._kind, copy=False)
+        precision: Complex = np.ascontiguousarray(inverse(self._error + covariance, single=self._single), self._kind)
         return _Prediction(powers, covariance, precision, np.maximum(self._paths.strengths(precision), 1e-30))
 
 
@@ -105,11 +105,19 @@ def prior_of(form: FrameFormat, space: Subspace, scattering: Scattering | None, 
     floor = scattering.unresolved + 1e-9
     single = floor > _LEAST_IN_SINGLE * float(scattering.powers.sum())
     paths = path_grid(form, space, scattering.dopplers, scattering.delays, single=single)
-    scale = np.outer(roots := np.sqrt(shares), roots).T
-    covariance = paths.covariance(scattering.powers) * scale
-    covariance.T.reshape(-1)[:: space.size + 1] += floor * shares
-    precision, modes = inverse_and_pivots(covariance)
-    return Prior(precision * scale, modes)
+    covariance, scale = paths.covariance(scattering.powers), _scale(space, single)
+    diagonal = covariance.reshape(-1)[:: space.size + 1]
+    diagonal += floor
+    single = single and floor > _LEAST_TO_INVERT * float(diagonal.real.max())
+    precision, modes = inverse_and_pivots(covariance * scale, single=single)
+    return Prior(precision * scale, modes, single)
+
+
+@functools.lru_cache(maxsize=8)
+def _scale(space: Subspace, single: bool) -> Complex:
+    """Of a covariance, from coefficients to their parts of a cell."""
+    roots = np.sqrt(space.cell_gram.diagonal())
+    return np.outer(roots, roots).astype(np.complex64 if single else np.complex128)
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,10 +5,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import cposv, zposv
+from scipy.linalg.lapack import zposv
 
 from dsp.arrays import Complex, Real, power, scaled
 from dsp.frame import FrameFormat, Layout
+from dsp.receiver.estimators.elimination import LANES, LARGEST, solved
 from dsp.receiver.estimators.embedded_pilot import guard_equations
 from dsp.receiver.estimators.hermitian import inverse
 from dsp.receiver.estimators.scattered_pilots import ScatteredPilots, scattered_pilots
@@ -44,7 +45,7 @@ def pilot_error(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bo
     space, prior = _model(form, seen, bounds)
     if layout.embedded.size:
         return space.power_of(_pilot_equations(form, layout, seen.select(slice(1)), space, prior).covariance)
-    return space.power_of(_covariance(*_scattered(form, layout, seen, space), prior))
+    return space.power_of(_covariance(*_scattered(form, layout, seen, space), prior, seen.suits_single))
 
 
 def measure_scattering(form: FrameFormat, layout: Layout, seen: Observation, bounds: Bounds) -> Scattering:
@@ -108,7 +109,7 @@ def _pilot_equations(form: FrameFormat, layout: Layout, seen: Observation, space
     if layout.embedded.size:
         return _Equations(*guard_equations(form, layout, seen, space, prior.precision))
     pilots, weight = _scattered(form, layout, seen, space)
-    covariance, cells, phase = _covariance(pilots, weight, prior), seen.received, None
+    covariance, cells, phase = _covariance(pilots, weight, prior, seen.suits_single), seen.received, None
     sums = weight * pilots.sums(cells, seen.training)
     for _ in range(3 if seen.phase_step else 0):
         expected = space.expand(sums @ covariance.T) * (layout.pilots * form.window)
@@ -125,8 +126,10 @@ def _scattered(form: FrameFormat, layout: Layout, seen: Observation, space: Subs
 
 
 @functools.lru_cache(maxsize=4)
-def _covariance(pilots: ScatteredPilots, weight: float, prior: Prior) -> Complex | Real:
-    return inverse(prior.precision + weight * pilots.gram.T)
+def _covariance(pilots: ScatteredPilots, weight: float, prior: Prior, single: bool) -> Complex | Real:
+    if single and prior.suits_single:
+        return inverse(prior.precision + weight * pilots.single_gram, single=True)
+    return inverse(prior.precision + weight * pilots.gram)
 
 
 def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
@@ -140,18 +143,18 @@ def _estimate_from_symbols(grid: Grid, last: Estimate) -> Estimate:
     space, prior = _model(grid.form, seen, grid.bounds)
     early, trust = _training_weights(seen), 1 / noise
     sums = space.project(scaled(unturn(seen.received, phase) * known.conj(), trust), scaled(seen.training, early))
-    weights, step = power(known) * trust, max(1, _MATRIX_BYTES // (16 * space.size**2))
-    single = seen.suits_single
-    kind: type = np.complex64 if single else np.complex128
-    precision: Complex = prior.precision.T.astype(kind)
-    solve, sums = cposv if single else zposv, sums.astype(kind)
-    for first in range(0, len(sums), step):
-        normals: Complex = space.weighted_gram(weights[first : first + step], early, single=single).astype(kind)
-        normals += precision
-        for frame, normal in enumerate(normals, first):
-            sums[frame] = solve(normal.T, sums[frame], lower=True, overwrite_a=True)[1]
+    weights = power(known) * trust
+    if seen.suits_single and space.size <= LARGEST:
+        for frames in (slice(first, first + LANES) for first in range(0, len(sums), LANES)):
+            sums[frames] = solved(prior.precision, *space.grams_in_lanes(weights[frames], early, LANES), sums[frames])
+    else:
+        sums, step = sums.astype(np.complex128), max(1, _MATRIX_BYTES // (16 * space.size**2))
+        for first in range(0, len(sums), step):
+            normals = space.weighted_gram(weights[first : first + step], early) + prior.precision.T
+            for frame, normal in enumerate(normals, first):
+                sums[frame] = zposv(normal.T, sums[frame], lower=True, overwrite_a=True)[1]
     # With every cell known, each of the prior's modes is measured apart from the others.
-    error = (1 / (1 + np.outer(weights.sum(axis=(1, 2)), prior.modes))) @ prior.modes
+    error = (1 / (1 + weights.reshape(len(sums), -1).sum(axis=1, keepdims=True) * prior.modes)) @ prior.modes
     return Estimate(space.expand(sums), error.astype(np.float32), phase)
 
 

@@ -79,6 +79,18 @@ class Subspace:
         return None if self._frequency_pairs is None else self._frequency_pairs.astype(np.float32)
 
     @functools.cached_property
+    def _distinct(self) -> tuple[Real, Real, Real, Integers]:
+        """The products of two functions without their mirror images: in time, in the preamble and in frequency. And
+        where each element of a Gram matrix lies in an array [frequency pairs, time pairs]."""
+        (times, time_places), (frequencies, frequency_places) = (
+            _triangle(basis.shape[1], places)
+            for basis, places in zip((self.time, self.frequency), self.places, strict=True)
+        )
+        tables = self._time_pairs[times], self._training_pairs[times], _pairs(self.frequency).T[frequencies]
+        time, training, frequency = (table.astype(np.float32) for table in tables)
+        return time, training, frequency, frequency_places * len(times) + time_places
+
+    @functools.cached_property
     def _training_pairs(self) -> Real:
         return _pairs(self.training).sum(axis=0)[:, None]
 
@@ -122,6 +134,22 @@ class Subspace:
         time_grams += self._training_pairs * training_weights
         time_grams = time_grams.astype(np.float32) if single else time_grams
         return self.gram(time_grams.reshape(*weights.shape[:-2], dims, dims, -1))
+
+    def grams_in_lanes(self, weights: Real, training_weights: Real, lanes: int) -> tuple[Real, Integers]:
+        """The same in single precision, as distinct elements [elements, lanes] with a frame in each of the first lanes.
+
+        Also returns which of them [size, size] make up a matrix.
+        """
+        time, training, frequency, places = self._distinct
+        by_carrier = np.zeros((frequency.shape[1], len(time), lanes), np.float32)
+        by_carrier[..., : len(weights)] = (time @ weights + training * training_weights).T
+        return (frequency @ by_carrier.reshape(len(by_carrier), -1)).reshape(-1, lanes), places
+
+
+def _triangle(dims: int, functions: Integers) -> tuple[Integers, Integers]:
+    """The places of a square's lower triangle, and which of them [size, size] every two of these functions have."""
+    high, low = np.maximum.outer(functions, functions), np.minimum.outer(functions, functions)
+    return np.flatnonzero(np.tri(dims)), high * (high + 1) // 2 + low
 
 
 def _pairs(basis: Real) -> Real:

@@ -1,19 +1,22 @@
 """The sample clock's drift, from the preambles of one block."""
 
 import math
+from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from dsp.arrays import Complex, Integers, Real, power
+from dsp.fft import ifft
 from dsp.jit import kernel
 from dsp.preamble import CARRIERS
+from dsp.vectors import Memory, loop, routine, variable
 
 FINE = 4  # bins of a delay profile in one sample
 BINS = 64 * FINE
 _USUAL_DRIFT = 50e-6
 _LEAST_SCATTER = 3.0  # samples by which echoes move the start that a preamble shows
 _SIGMAS = 5
+_STRIP = 64  # bins that are summed together
 
 
 def fit_line(elapsed: Real, lags: Real) -> tuple[float, float]:
@@ -33,7 +36,7 @@ def delay_profiles(response: Complex) -> Real:
     """Power against delay [frames, BINS] of the preambles' cells [frames, 52]. It wraps round at 64 samples."""
     padded = np.zeros((len(response), BINS), np.complex64)
     padded[:, CARRIERS] = response
-    return power(scipy.fft.ifft(padded, norm="ortho", overwrite_x=True))
+    return power(ifft(padded))
 
 
 def drift_correction(profiles: Real, elapsed: Real, drift: float, error: float, frames_per_draw: int) -> float:
@@ -46,20 +49,34 @@ def drift_correction(profiles: Real, elapsed: Real, drift: float, error: float, 
     furthest = np.abs(elapsed).max()
     steps = math.ceil(FINE * max(_SIGMAS * error * furthest, _LEAST_SCATTER))
     trials = np.arange(-steps, steps + 1) / (FINE * furthest)
-    mean = _aligned_means(profiles, np.rint(trials[:, None] * elapsed * FINE).astype(np.int64) % BINS)
+    mean = _aligned_means(profiles, np.rint(trials[:, None] * elapsed * FINE).astype(np.int64) & BINS - 1)
     independent = len(profiles) / frames_per_draw * len(CARRIERS) / BINS
     cost = independent * np.log(mean + 0.003 * mean.max()).sum(axis=1) + ((drift + trials) / _USUAL_DRIFT) ** 2 / 2
     likelihood = np.exp(cost.min() - cost)
     return float(trials @ likelihood / likelihood.sum())
 
 
-@kernel
 def _aligned_means(profiles: Real, shifts: Integers) -> Real:
-    twice = np.concatenate((profiles, profiles), axis=1)
-    total = np.zeros((len(shifts), BINS), np.float32)
-    for trial in range(len(shifts)):
-        for frame in range(len(profiles)):
-            moved = twice[frame, shifts[trial, frame] :]
-            for delay in range(BINS):
-                total[trial, delay] += moved[delay]
-    return total / len(profiles)
+    """[trials, BINS], with each profile moved round by its shifts [trials, frames]."""
+    twice, totals = (
+        np.concatenate([profiles, profiles], axis=1, dtype=np.float32),
+        np.empty((len(shifts), BINS), np.float32),
+    )
+    _sum_shifted(twice, shifts, totals)
+    return totals / len(profiles)
+
+
+@kernel
+def _sum_shifted(twice: Real, shifts: Integers, totals: Real) -> None:
+    _sum_strips(twice, shifts, len(shifts), len(twice), totals)
+
+
+@routine
+def _sum_strips(twice: Memory, shifts: Memory, trials: Any, frames: Any, totals: Memory) -> None:
+    builder = twice.builder
+    with loop(builder, trials) as trial, loop(builder, trials.type(BINS // _STRIP)) as strip:
+        total = variable(twice.load(_STRIP).filled(0))
+        with loop(builder, frames) as frame:
+            shift = shifts.skip(builder.mul(trial, frames)).integer(frame)
+            total.store(total.load(_STRIP) + twice.skip(frame, 2 * BINS).skip(shift).skip(strip, _STRIP).load(_STRIP))
+        totals.skip(trial, BINS).skip(strip, _STRIP).store(total.load(_STRIP))

@@ -5,11 +5,14 @@ from dsp.arrays import complex_noise
 from dsp.sync.windows import cells_at
 
 
-@pytest.mark.parametrize(("size", "first", "tolerance"), [(64, 40.3, 2e-5), (64, -30.3, 1e-2), (48, 40.3, 1e-2)])
-def test_cells_are_the_sums_that_define_them(size, first, tolerance):
-    """Other sizes, and windows that reach beyond the samples, take their ramps from a table."""
+@pytest.mark.parametrize(
+    ("size", "first", "hole", "tolerance"),
+    [(64, 40.3, 11, 2e-5), (64, 40.3, 3, 1e-2), (64, -30.3, 11, 1e-2), (48, 40.3, 11, 1e-2)],
+)
+def test_cells_are_the_sums_that_define_them(size, first, hole, tolerance):
+    """Other sizes, short runs of carriers and windows that reach beyond the samples, take their ramps from a table."""
     rng = np.random.default_rng(size)
-    samples, carriers = complex_noise(rng, (300_000,)), np.delete(np.arange(size) - size // 2, [3, size // 2])
+    samples, carriers = complex_noise(rng, (300_000,)), np.delete(np.arange(size) - size // 2, [hole, size // 2])
     starts, offsets = np.r_[first, rng.uniform(50, 299_000, 5)], rng.uniform(0, 500, 4) * [0, 1, 1, 1]
     cfo, advance, phases = rng.uniform(-0.06, 0.06, 6), 7.4, rng.uniform(-3, 3, 4)
 
