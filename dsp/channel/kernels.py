@@ -22,26 +22,30 @@ def _cosine_and_sine(cycles: float) -> tuple[np.float32, np.float32]:
     return _F(1) - _F(2) * sine * sine, _F(2) * sine * cosine
 
 
-@kernel
-def sum_rays(real: Real, imag: Real, dopplers_hz: Real, times_s: Real) -> Complex:
+def sum_rays(gains: Complex, dopplers_hz: Real, times_s: Real) -> Complex:
     """The gains [draws, times, taps] of taps whose rays are [draws, taps, rays]."""
-    draws, taps, rays = real.shape
-    gains = np.empty((draws, len(times_s), taps), np.complex64)
-    turned_i, turned_q = np.empty(taps * rays, _F), np.empty(taps * rays, _F)
-    for draw in range(draws):
-        ray_i, ray_q, shifts_hz = real[draw].ravel(), imag[draw].ravel(), dopplers_hz[draw].ravel()
-        for index, time_s in enumerate(times_s):
-            for ray in range(taps * rays):
-                cosine, sine = _cosine_and_sine(shifts_hz[ray] * time_s)
-                turned_i[ray] = ray_i[ray] * cosine - ray_q[ray] * sine
-                turned_q[ray] = ray_i[ray] * sine + ray_q[ray] * cosine
-            for tap in range(taps):
+    (draws, taps, rays), times_s = gains.shape, np.ascontiguousarray(times_s, np.float64)
+    parts = np.array([gains.real, gains.imag, dopplers_hz], _F, order="C").reshape(3, draws, taps * rays)
+    sums = np.empty((draws, len(times_s), 2 * taps), _F)
+    _sum_rays(parts, rays, times_s, np.empty((2, taps * rays), _F), sums)
+    return sums.view(np.complex64)
+
+
+@kernel
+def _sum_rays(parts: Real, rays: int, times_s: Real, turned: Real, sums: Real) -> None:
+    for draw in range(len(sums)):
+        for index in range(len(times_s)):
+            time_s = times_s[index]
+            for ray in range(turned.shape[1]):
+                cosine, sine = _cosine_and_sine(parts[2, draw, ray] * time_s)
+                i, q = parts[0, draw, ray], parts[1, draw, ray]
+                turned[0, ray], turned[1, ray] = i * cosine - q * sine, i * sine + q * cosine
+            for tap in range(sums.shape[2] // 2):
                 sum_i = sum_q = _F(0)
-                for place in range(np.uint64(tap * rays), np.uint64((tap + 1) * rays)):
-                    sum_i += turned_i[place]
-                    sum_q += turned_q[place]
-                gains[draw, index, tap] = complex(sum_i, sum_q)
-    return gains
+                for ray in range(rays):
+                    sum_i += turned[0, np.uint64(tap * rays + ray)]
+                    sum_q += turned[1, np.uint64(tap * rays + ray)]
+                sums[draw, index, 2 * tap], sums[draw, index, 2 * tap + 1] = sum_i, sum_q
 
 
 @kernel

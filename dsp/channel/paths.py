@@ -115,12 +115,7 @@ def _paths(profile: Profile, gains: Complex, angles: Real, steady: tuple[str, ..
 
 def combine_taps(gains: Complex, dopplers_hz: Real, times_s: Real, weights: Complex) -> Complex:
     """[draws, times, columns]: the taps' gains at `times_s`, times `weights` [taps, columns]."""
-    taps = sum_rays(
-        np.ascontiguousarray(gains.real, np.float32),
-        np.ascontiguousarray(gains.imag, np.float32),
-        np.ascontiguousarray(dopplers_hz, np.float32),
-        np.ascontiguousarray(times_s, np.float64),
-    )
+    taps = sum_rays(gains, dopplers_hz, times_s)
     return (taps.reshape(-1, len(weights)) @ weights).reshape(*taps.shape[:2], weights.shape[1])
 
 
