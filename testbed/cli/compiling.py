@@ -1,7 +1,7 @@
 """A first command shares its compiling with a second process, by way of the kernels' cache.
 
-The command compiles what it needs first: the channel, and the search for preambles. Meanwhile the other process takes
-a few frames through the rest of the receiver. Nothing waits for it, and nothing depends on it.
+The command compiles what it needs first: the channel, synchronisation and the estimator. Meanwhile the other process
+compiles the detector, the decoder and the removal of tones. Nothing waits for it or depends on it.
 """
 
 import subprocess
@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from testbed.cli.compiling import rehearse; rehearse()"
-_NOISE_POWER = 0.02  # enough that frames fail, and get another iteration
 
 
 @contextmanager
@@ -37,25 +36,19 @@ def compiling_on_two_cores(workers: int | None) -> Iterator[None]:
 
 
 def rehearse() -> None:
-    """Receive the demonstration's frames from known starts, in the order in which a capture needs the kernels."""
+    """Call the last kernels of the usual receiver on noise, with the types that it gives them."""
     import numpy as np
 
-    from dsp.arrays import complex_noise
-    from dsp.frame import build_burst
-    from dsp.receiver import find_timelines, receive
-    from dsp.receiver.observing import observe_timeline
-    from dsp.receiver.synchronisation.identity import Anchors
-    from dsp.sync import remove_tones
-    from testbed.campaign import load_campaign
-    from testbed.campaign.plan import receivers
-    from testbed.campaign.transmission import frame_spec
+    from dsp.coding import decode, parse_code
+    from dsp.constellation import demap, parse_modulation, soft_symbols
 
-    campaign = load_campaign({}, {"frame.waveforms": ["otfs"], "frame.burst_frames": 8})
-    burst, settings = build_burst(spec := frame_spec(campaign)), receivers(campaign)[0]
-    samples = burst.samples + complex_noise(np.random.default_rng(0), burst.samples.shape, _NOISE_POWER)
-    slots = np.arange(spec.slots)
-    anchors = Anchors(slots * spec.slot_samples, slots, np.zeros(spec.slots), np.inf)
-    (timeline,) = find_timelines(samples, burst.format, [anchors], settings.max_delay)
-    timeline, seen, _ = observe_timeline(samples, burst.format, timeline, settings)
-    list(receive(burst.format, "otfs", seen, settings))
+    samples = np.random.default_rng(0).normal(size=2**17).astype(np.float32).view(np.complex64)
+    cells, ones, qpsk = samples.reshape(4, -1, 64), np.ones((4, 1), np.float32), parse_modulation("qpsk")
+    soft_symbols(qpsk, decode(parse_code("5,7"), demap(qpsk, samples.reshape(4, -1), ones)).llrs)
+
+    # These load slowly, and would hold up the kernels above.
+    from dsp.receiver.detectors.lmmse import filter_cells
+    from dsp.sync import remove_tones
+
+    filter_cells(cells, cells, None, ones)
     remove_tones(samples + np.complex64(1))

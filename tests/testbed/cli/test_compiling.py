@@ -29,7 +29,7 @@ def use_kernel(tmp_path, monkeypatch):
     return lambda value=1: runpy.run_path(str(file), run_name="same")["same"](value)
 
 
-def test_one_process_receives_its_frames_whatever_lies_in_the_folder(started, use_kernel, tmp_path, monkeypatch):
+def test_one_process_runs_to_its_end_whatever_lies_in_the_folder(started, use_kernel, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [folder for folder in sys.path if folder])
     (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
