@@ -15,7 +15,7 @@ import scipy.fft
 import scipy.ndimage
 from scipy.special import gammaincinv
 
-from dsp.arrays import Complex, Integers, Real, energy, median, power
+from dsp.arrays import Complex, Integers, Real, energy, mean, median, power
 from dsp.frame import FrameFormat
 from dsp.preamble import CARRIERS
 from dsp.receiver.demodulation import Timeline
@@ -80,7 +80,7 @@ def find_mismatch(
         distortion=max(residue - outside - _ALLOWANCE * expected, 0) / usual,
         louder_gaps=max(noise / pilots.most_noise - 1, 0),
         # Where the pilots just determine the channel, the estimate's error is as large as the noise.
-        few_pilots=max(pilots.error / float(seen.disturbance.mean()) - 1, 0),
+        few_pilots=max(pilots.error / mean(seen.disturbance) - 1, 0),
     )
 
 

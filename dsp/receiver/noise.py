@@ -19,11 +19,28 @@ def noise_by_carrier(quiet: Complex) -> Real:
     """
     powers = power(quiet)
     totals = powers @ np.ones(powers.shape[1], powers.dtype)
+    if (level := _white_level(powers, totals)) is not None:
+        return np.full(powers.shape[1], level, powers.dtype)
     if not (finite := np.isfinite(totals)).all():
         powers, totals = powers[finite], totals[finite]
     if not len(powers):
         return np.zeros(quiet.shape[1], np.float32)
     return _pooled(powers, ~_loud_windows(powers, totals))
+
+
+def _white_level(powers: Real, totals: Real) -> float | None:
+    """The mean power, if no window, no carrier and no cell is further from it than chance allows."""
+    count, carriers = powers.shape
+    if not count or not 0 < (level := sum(totals.tolist()) / powers.size) < math.inf:
+        return None
+    each = (np.ones(count, powers.dtype) @ powers).tolist()
+    is_white = (
+        max(totals.tolist()) < level * carriers * mean_quantile(carriers, 1 - _FALSE_ALARM)
+        and max(each) < level * count * mean_quantile(count, 1 - _FALSE_ALARM)
+        and min(each) > level * count * mean_quantile(count, _FALSE_ALARM)
+        and float(powers.max()) < level * -math.log(_FALSE_ALARM / carriers)
+    )
+    return level if is_white else None
 
 
 @functools.lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Integers, Mask, Real
+from dsp.arrays import Complex, Integers, Mask, Real, mean
 from dsp.frame import FrameFormat
 from dsp.frame.layout import carriers_of
 from dsp.receiver.taps import Taps
@@ -103,7 +103,7 @@ class Observation:
     @cached_property
     def signal(self) -> float:
         """Mean signal power of a cell."""
-        return max(1 - float(self.noise.sum()) / len(self.noise), 0.01)
+        return max(1 - mean(self.noise), 0.01)
 
     @property
     def suits_single(self) -> bool:

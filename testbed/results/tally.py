@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Integers
+from dsp.arrays import Integers, mean
 from dsp.frame import FrameFormat
 from dsp.receiver import ReceiverSettings
 from dsp.receiver.loop import detectors_for
@@ -129,7 +129,7 @@ class Tally:
         places = schedule.numbers[counted][::size] // size
         if len(own.start):  # A frame too weak to be found brought next to no energy.
             distortion = float(own.signal @ own.distortion) / len(sources)
-            self.add_draws(errors, float(own.signal.sum()) / len(sources), float(own.noise.mean()), distortion, places)
+            self.add_draws(errors, float(own.signal.sum()) / len(sources), mean(own.noise), distortion, places)
         else:
             self.add_draws(errors, 0, 0, 0, places)
         if not simulated and len(errors):

@@ -39,10 +39,8 @@ class PathGrid:
 
     def covariance(self, powers: Real) -> Complex:
         """[size, size], of uncorrelated paths with these powers [dopplers, delays]."""
-        by_delay, both = (
-            self._pairs @ powers.astype(self._pairs.dtype),
-            np.empty((2, *self._counts.shape), self._pairs.dtype),
-        )
+        by_delay = self._pairs @ powers.astype(self._pairs.dtype)
+        both = np.empty((2, *self._counts.shape), by_delay.dtype)
         np.matmul((by_delay[:, None] * self._conjugate).reshape(-1, by_delay.shape[1]), self._frequency, out=both[0])
         np.conjugate(both[0], out=both[1])
         return both.take(self._from_blocks, mode="clip")

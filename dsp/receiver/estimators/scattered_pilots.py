@@ -1,12 +1,15 @@
 """The normal equations of scattered pilots and of the preamble before them."""
 
 import functools
+import weakref
+from collections.abc import Callable
 
 import numpy as np
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
 from dsp.receiver.estimators.subspace import Subspace
+from dsp.receiver.observation import Observation
 
 
 class ScatteredPilots:
@@ -22,6 +25,15 @@ class ScatteredPilots:
         self._design = design.T.astype(np.float32)
         self._early = (early * weights[:, None] * space.frequency).T.astype(np.float32)
         self._training = space.training.T.astype(np.float32)
+        self._last: tuple[Callable[[], object], Callable[[], object], Complex] | None = None
+
+    def sums_of(self, seen: Observation) -> Complex:
+        """The `sums` of its cells, to be read only. Learning and then the first estimate ask for the same ones."""
+        last = self._last
+        if last is None or last[0]() is not seen.received or last[1]() is not seen.training:
+            sums = self.sums(seen.received, seen.training)
+            last = self._last = weakref.ref(seen.received), weakref.ref(seen.training), sums
+        return last[2]
 
     def sums(self, received: Complex, training: Complex) -> Complex:
         """The matched sums [frames, size] of cells [frames, symbols, carriers] and their preambles."""

@@ -60,7 +60,7 @@ def measure_scattering(form: FrameFormat, layout: Layout, seen: Observation, bou
     if seen.phase_step:
         sums = _pilot_equations(form, layout, seen, *_model(form, seen, bounds)).sums / weight
     else:
-        sums = pilots.sums(seen.received, seen.training)
+        sums = pilots.sums_of(seen)
     weight, signal = (_LEVEL_STEP ** round(math.log(each, _LEVEL_STEP)) for each in (weight, seen.signal))
     learner, error = (_learner if space.size <= _LARGEST_KEPT else _learner.__wrapped__)(form, pilots, weight, signal)
     return learner.learn(sums * weight, error / len(sums))
@@ -110,7 +110,7 @@ def _pilot_equations(form: FrameFormat, layout: Layout, seen: Observation, space
         return _Equations(*guard_equations(form, layout, seen, space, prior.precision))
     pilots, weight = _scattered(form, layout, seen, space)
     covariance, cells, phase = _covariance(pilots, weight, prior, seen.suits_single), seen.received, None
-    sums = weight * pilots.sums(cells, seen.training)
+    sums = weight * pilots.sums_of(seen)
     for _ in range(3 if seen.phase_step else 0):
         expected = space.expand(sums @ covariance.T) * (layout.pilots * form.window)
         phase = track_phase(seen.received, expected, seen.disturbance, phase, seen.phase_step)

@@ -68,7 +68,7 @@ def _beat_at_ends(samples: Complex, form: FrameFormat) -> _Beat | None:
     spec = form.spec
     size = _END_SLOTS * spec.slot_samples + spec.preamble_samples
     ends = np.concatenate([samples[:size], samples[-size:]])
-    ends -= ends.mean()
+    ends -= ends @ np.full(len(ends), 1 / len(ends), ends.dtype)
     starts, cfo = find_candidates(ends)
     # The short period leaves two carrier offsets, and only the right one shows an identity.
     starts, cfo = np.concatenate([starts, starts]), cfo % (1 / SHORT_PERIOD)
@@ -91,7 +91,7 @@ def _dc_alone(samples: Complex, form: FrameFormat, beat: _Beat) -> complex | Non
     """The DC in the gaps, if no frequency, no window and no stretch of them is louder than chance allows."""
     size, windows = form.spec.subcarriers, np.array(form.spec.quiet_windows)
     cells = cells_at(samples, np.rint(beat.starts[:-1]), windows, 0.0, np.arange(size) - size // 2, size)
-    dc = cells[..., size // 2].mean()
+    dc = cells[..., size // 2].sum() / (len(cells) * len(windows))
     cells[..., size // 2] -= dc
     powers = power(cells).reshape(-1, size)
     by_carrier, by_window = powers.sum(axis=0), powers.sum(axis=1)

@@ -24,7 +24,7 @@ def fit_line(elapsed: Real, lags: Real) -> tuple[float, float]:
 
     `elapsed` has a mean of zero. Each preamble is timed by the path that is strong in its own frame.
     """
-    lags, spread = lags - lags.mean(), float(elapsed @ elapsed)
+    lags, spread = lags - float(lags.sum()) / len(lags), float(elapsed @ elapsed)
     left = lags - elapsed * (elapsed @ lags / spread if spread else 0)
     # The waveforms of one round fade alike, so the frames say about half as much as their count suggests.
     variance = max(2 * float(left @ left) / max(len(lags) - 2, 1), _LEAST_SCATTER**2)

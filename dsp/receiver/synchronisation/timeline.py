@@ -11,7 +11,7 @@ import numpy as np
 import scipy.ndimage
 from scipy.special import betaincinv
 
-from dsp.arrays import Complex, Mask, Real, phasor, power
+from dsp.arrays import Complex, Mask, Real, mean, phasor, power
 from dsp.frame import FrameFormat
 from dsp.preamble import CARRIERS
 from dsp.receiver.demodulation import Timeline, frame_cells
@@ -65,18 +65,18 @@ def _from_preambles(
     """Every slot that may hold a frame, and those whose preamble is there."""
     spec = form.spec
     sent = anchors.slots * float(spec.slot_samples)
-    middle, lags = sent.mean(), anchors.starts - sent
+    middle, lags = mean(sent), anchors.starts - sent
     drift, error = fit_line(sent - middle, lags)
     reach = len(samples) // spec.slot_samples + 2
     slots = np.arange(anchors.slots[0] - reach, anchors.slots[0] + reach)
     elapsed = slots * float(spec.slot_samples) - middle
-    starts = middle + lags.mean() + elapsed * (1 + drift)
+    starts = middle + mean(lags) + elapsed * (1 + drift)
     inside = (starts > max(span[0], -160)) & (starts < min(span[1], len(samples) - spec.preamble_samples))
     if not always_on:
         inside &= np.isin(slots // spec.slots, anchors.slots // spec.slots)
     slots, elapsed, starts = slots[inside], elapsed[inside], starts[inside]
     deviations = np.abs(anchors.cfo - np.sort(anchors.cfo)[len(anchors.cfo) // 2])
-    cfo = float(anchors.cfo[deviations <= _OUTLIER * np.sort(deviations)[(len(deviations) - 1) // 2]].mean())
+    cfo = mean(anchors.cfo[deviations <= _OUTLIER * np.sort(deviations)[(len(deviations) - 1) // 2]])
 
     cells = preamble_cells(samples, starts, cfo)
     cells[:, 2] *= form.identities[slots % spec.slots].conj()
@@ -123,6 +123,8 @@ def _refined(
 
 
 def _select(timeline: Timeline, frames: Mask) -> Timeline:
+    if np.count_nonzero(frames) == len(frames):
+        return timeline
     return replace(timeline, starts=timeline.starts[frames], numbers=timeline.numbers[frames])
 
 
