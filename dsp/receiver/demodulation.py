@@ -38,6 +38,7 @@ class Timeline:
     doppler_offset: float = 0.0  # cycles a sample from `cfo` to the middle of the channel's Doppler shifts
     responses: Complex | None = None  # [preambles, 52]: the channels that they show, lined up in delay
     gaps: Gaps | None = None  # if they have been measured
+    rivals: tuple[tuple[float, float], ...] = ()  # moves in delay and Doppler to places that fit the pilots too
 
     def sampled_starts(self, form: FrameFormat) -> Real:
         """Where some of the frames' symbols begin: enough to show how they fall between the samples."""

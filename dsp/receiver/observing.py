@@ -27,12 +27,21 @@ def observe_timeline(
         return line, *observe(form, cells, quiet, line.numbers, settings, window=window)
 
     best = on(timeline)
+    for move in timeline.rivals:
+        if _is_explained(best[1]):
+            break
+        if (trial := on(timeline.moved(*move)))[1].distortion < best[1].distortion:
+            best = trial
     for _ in range(_MOST_MOVES):
         timeline, seen, _ = best
-        if seen.distortion * seen.signal < _WORTH_A_MOVE * (np.median(seen.noise) + 1 / HIGHEST_SNR):
+        if _is_explained(seen):
             break
         moved = recentred(form, timeline, seen, settings.bounds)
         if moved is None or (trial := on(moved))[1].distortion >= seen.distortion:
             break
         best = trial
     return best
+
+
+def _is_explained(seen: Observation) -> bool:
+    return seen.distortion * seen.signal < _WORTH_A_MOVE * (float(np.median(seen.noise)) + 1 / HIGHEST_SNR)

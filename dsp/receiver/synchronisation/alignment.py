@@ -30,8 +30,11 @@ _GAP_SLACK = 1 / 16  # of a gap: its windows may move this far, and still be cle
 _FINEST_STEP = 0.25  # samples, of the window
 
 
-def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, window: bool = True) -> Timeline:
-    """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT `window`."""
+def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, for_taps: bool = False) -> Timeline:
+    """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT window.
+
+    A timeline `for_taps` needs no window. It keeps the rival places instead, since taps tell a path from its alias.
+    """
     layout, frames = sounding_frames(form, timeline.numbers)
     count = min(len(frames), _MOST_FRAMES)
     chosen = frames[(np.arange(count) * ((len(frames) - 1) / max(count - 1, 1)) + 0.5).astype(int)]
@@ -50,11 +53,11 @@ def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bound
     timeline = timeline.moved(delay)
     cells *= phasor(delay * form.frequencies)
     left = pilots.residual_near(cells)(cells)
+    if for_taps:
+        return pilots.centred(timeline, pilots.unexplained(left), keep_rivals=True)
     if not excess_power(left, noise[pilots.model.columns], pilots.split.free):
         return replace(timeline, gaps=gaps) if abs(delay) <= _GAP_SLACK * form.spec.gap else timeline
     timeline = pilots.centred(timeline, pilots.unexplained(left))
-    if not window:
-        return timeline
     left_in = pilots.residual_near(pilots.cells(timeline))
     timeline = _best_window(timeline, form, lambda line: np.log(pilots.unexplained(left_in(pilots.cells(line)))).sum())
     return pilots.centred(timeline, pilots.unexplained(left_in(pilots.cells(timeline))))
@@ -98,21 +101,22 @@ class _Pilots:
         """Its power in a cell of each frame."""
         return power(left).sum(axis=1) / self.split.dimensions + self._levels / HIGHEST_SNR
 
-    def places(self, line: Timeline, cells: Complex, noise: Real, dopplers: Real) -> list[tuple[float, float]]:
+    def places(self, line: Timeline, cells: Complex, noise: Real, dopplers: Real, *, in_delay: bool = False) -> list[tuple[float, float]]:
         reach = max(self._bounds.max_delay, self._form.spec.prefix) / 2 + 2 * DELAY_MARGIN
         # The second long symbol is whole for every path, in a window that begins before them all.
         early = preamble_cells(self._samples, line.starts[self._frames] - reach, line.cfo)[:, 1]
         frames = Frames(cells, early * _advanced(reach), self._levels, noise)
-        return likeliest_places(self._prior, self._bounds, frames, reach, dopplers)
+        return likeliest_places(self._prior, self._bounds, frames, reach, dopplers, in_delay=in_delay)
 
-    def centred(self, line: Timeline, noise: Real) -> Timeline:
+    def centred(self, line: Timeline, noise: Real, *, keep_rivals: bool = False) -> Timeline:
         # The paths lie near the middle of the prefix, and their Doppler shifts near their own mean.
         line = line.moved(line.window_offset + self._form.spec.prefix / 2, -line.doppler_offset)
-        places = self.places(line, self.cells(line), noise, doppler_trials(self._prior, self._bounds))
-        lines = [line.moved(*place) for place in places]
-        if len(lines) == 1 or not len(self._form.training_times):
-            return lines[0]
-        return max(lines, key=lambda trial: self._with_preambles(trial, float(np.median(noise))))
+        places = self.places(line, self.cells(line), noise, doppler_trials(self._prior, self._bounds), in_delay=keep_rivals)
+        if len(places) > 1 and len(self._form.training_times):
+            places.sort(key=lambda place: -self._with_preambles(line.moved(*place), float(np.median(noise))))
+        (delay, doppler), *others = places
+        rivals = tuple((other[0] - delay, other[1] - doppler) for other in others if keep_rivals)
+        return replace(line.moved(delay, doppler), rivals=rivals)
 
     def _with_preambles(self, line: Timeline, noise: float) -> float:
         """The log-likelihood of pilots and preambles together. An alias has not the delay that its preamble shows."""

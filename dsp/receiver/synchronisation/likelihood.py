@@ -32,11 +32,12 @@ class Frames(NamedTuple):
 
 
 def likeliest_places(
-    model: PilotModel, bounds: Bounds, frames: Frames, reach: float, dopplers: Real
+    model: PilotModel, bounds: Bounds, frames: Frames, reach: float, dopplers: Real, *, in_delay: bool = False
 ) -> list[tuple[float, float]]:
     """The middle (delay, Doppler shift) of the highest hill of the likelihood, and then the tops of its rivals.
 
-    Delays within `reach` are tried, with each of `dopplers`.
+    Delays within `reach` are tried, with each of `dopplers`. Rivals lie along the Doppler axis, and if asked also
+    `in_delay`.
     """
     most = min(math.floor(_FINE * reach), _FINE * model.form.spec.subcarriers // 2 - 1)
     delays = np.arange(-most, most + 1) / _FINE
@@ -47,16 +48,21 @@ def likeliest_places(
         return [(_middle_of_hill(likelihood[0], top - ripple) / _FINE + float(delays[0]), float(dopplers[0]))]
     hills = scipy.ndimage.label(likelihood >= top - ripple, np.ones((3, 3)))[0]
     rows, columns = np.nonzero(hills == hills.flat[likelihood.argmax()])
-    ridge = likelihood.max(axis=1)
-    # A rival is a peak along the Doppler axis with a valley between it and the highest.
+    least = top - _CORNER * unknowns
+    rivals = [(row, likelihood[row].argmax()) for row in _rivals(likelihood.max(axis=1), least, ripple)]
+    if in_delay:
+        rivals += [(likelihood[:, each].argmax(), each) for each in _rivals(likelihood.max(axis=0), least, ripple)]
+    others = [(float(delays[column]), float(dopplers[row])) for row, column in dict.fromkeys(rivals)]
+    return [(float(delays[columns].mean()), float(dopplers[rows].mean())), *others]
+
+
+def _rivals(ridge: Real, least: float, ripple: float) -> list[int]:
+    """The highest peaks above `least` that have a valley between them and the top."""
     best, padded = int(ridge.argmax()), np.r_[-np.inf, ridge, -np.inf]
     valleys = np.r_[np.minimum.accumulate(ridge[best::-1])[:0:-1], np.minimum.accumulate(ridge[best:])]
-    is_peak = (ridge >= np.maximum(padded[:-2], padded[2:])) & (ridge > top - _CORNER * unknowns)
-    rivals = sorted(np.flatnonzero(is_peak & (ridge > valleys + ripple / 2)), key=lambda row: -ridge[row])[
-        :_MOST_RIVALS
-    ]
-    others = [(float(delays[likelihood[row].argmax()]), float(dopplers[row])) for row in rivals]
-    return [(float(delays[columns].mean()), float(dopplers[rows].mean())), *others]
+    is_peak = (ridge >= np.maximum(padded[:-2], padded[2:])) & (ridge > least)
+    peaks = np.flatnonzero(is_peak & (ridge > valleys + ripple / 2)).tolist()
+    return sorted(peaks, key=lambda place: -ridge[place])[:_MOST_RIVALS]
 
 
 def doppler_trials(model: PilotModel, bounds: Bounds) -> Real:

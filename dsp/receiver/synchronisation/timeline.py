@@ -112,7 +112,7 @@ def _refined(
         plain = np.array([not waveform.needs_taps for waveform in form.waveforms])[slots.numbers % len(spec.waveforms)]
         cfo, middle = fit_prefix(samples, spec, slots.starts[sure & plain], slots.stretch, slots.cfo)
         slots = replace(slots, starts=slots.starts + middle, cfo=cfo, window_offset=-spec.prefix / 2)
-        aligned = align(samples, form, _select(slots, sure), bounds, window=not for_taps)
+        aligned = align(samples, form, _select(slots, sure), bounds, for_taps=for_taps)
     slots = replace(aligned, starts=slots.starts + (aligned.starts[0] - slots.starts[sure][0]), numbers=slots.numbers)
     # The frame's edges are those of the path that the window is centred on.
     whole = is_whole(spec, slots.starts, len(samples))
