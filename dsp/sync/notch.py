@@ -82,12 +82,16 @@ def subtract_tone(samples: Complex, levels: Levels, frequency: float, *, may_wan
 
 
 def _refuted(claim: Complex, seen: Complex, fit: Complex, levels: Levels) -> bool:
-    """Whether the pauses clearly show less than half of `claim` [blocks], beyond what `fit` explains."""
+    """Whether the pauses clearly show less than half of `claim` [blocks], beyond what `fit` explains, or whether the
+    claim itself dies away in them, as the line of a pilot pulse that repeats in every symbol does."""
     # Pauses are chosen by the power at other frequencies, or they would be the moments when two tones cancel.
     count = max(int(_PAUSE_SHARE * _PIECES * np.count_nonzero(levels.weights)), _FEWEST_PAUSES)
     pauses = np.argpartition((levels.powers - power(seen)).ravel(), count - 1)[:count]
     expected, found = claim[pauses // _PIECES], seen.ravel()[pauses] - fit[pauses // _PIECES]
     energy = power(expected).sum()
+    around = scipy.ndimage.uniform_filter1d(power(claim), 4 * _SHORTEST_AVERAGE + 1)[pauses // _PIECES].sum()
+    if energy < around / 4:
+        return True
     return bool(np.vdot(expected, found).real < energy / 2 - 1.5 * np.sqrt(energy * power(found).mean()))
 
 

@@ -17,7 +17,8 @@ block needs no search and skips steps 1, 2 and 7. These are the steps:
 4. The carrier offset comes from the preambles, and then from the prefixes. It includes the mean Doppler shift, which
    leaves the least interference between subcarriers.
 5. The receiver's bounds move to where the pilots are most likely, so that they cover weak paths too. Where the pilots
-   fit a path's alias as well as the path, the preamble decides.
+   fit a path's alias as well as the path, the preamble decides. A band of taps also tries the aliases, and keeps the
+   place that leaves the least unexplained.
 6. The FFT window follows from the prefixes. If the pilots then show more error than noise, it moves to where that error
    is least. The clock's drift is undone in each symbol as a phase ramp.
 7. If the signal's level steps together with the noise, the step is undone, and the rows say so.

@@ -30,7 +30,9 @@ _GAP_SLACK = 1 / 16  # of a gap: its windows may move this far, and still be cle
 _FINEST_STEP = 0.25  # samples, of the window
 
 
-def align(samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, for_taps: bool = False) -> Timeline:
+def align(
+    samples: Complex, form: FrameFormat, timeline: Timeline, bounds: Bounds, *, for_taps: bool = False
+) -> Timeline:
     """The timeline with its delays and Doppler shifts evenly about zero, and with the best FFT window.
 
     A timeline `for_taps` needs no window. It keeps the rival places instead, since taps tell a path from its alias.
@@ -101,7 +103,9 @@ class _Pilots:
         """Its power in a cell of each frame."""
         return power(left).sum(axis=1) / self.split.dimensions + self._levels / HIGHEST_SNR
 
-    def places(self, line: Timeline, cells: Complex, noise: Real, dopplers: Real, *, in_delay: bool = False) -> list[tuple[float, float]]:
+    def places(
+        self, line: Timeline, cells: Complex, noise: Real, dopplers: Real, *, in_delay: bool = False
+    ) -> list[tuple[float, float]]:
         reach = max(self._bounds.max_delay, self._form.spec.prefix) / 2 + 2 * DELAY_MARGIN
         # The second long symbol is whole for every path, in a window that begins before them all.
         early = preamble_cells(self._samples, line.starts[self._frames] - reach, line.cfo)[:, 1]
@@ -111,7 +115,9 @@ class _Pilots:
     def centred(self, line: Timeline, noise: Real, *, keep_rivals: bool = False) -> Timeline:
         # The paths lie near the middle of the prefix, and their Doppler shifts near their own mean.
         line = line.moved(line.window_offset + self._form.spec.prefix / 2, -line.doppler_offset)
-        places = self.places(line, self.cells(line), noise, doppler_trials(self._prior, self._bounds), in_delay=keep_rivals)
+        places = self.places(
+            line, self.cells(line), noise, doppler_trials(self._prior, self._bounds), in_delay=keep_rivals
+        )
         if len(places) > 1 and len(self._form.training_times):
             places.sort(key=lambda place: -self._with_preambles(line.moved(*place), float(np.median(noise))))
         (delay, doppler), *others = places

@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripts.links.drawing import reference
+from scripts.links.drawing import inside, reference
 from scripts.links.judging import judge
 from testbed import simulate
 from testbed.campaign.caveats import keys_named
@@ -58,6 +58,17 @@ def test_known_hard_links_do_as_well_as_perfect_knowledge_2_db_lower(keys, ebn0_
 def test_a_random_link_inside_the_bounds_has_no_floor_and_no_warning(seed):
     verdict = judge((seed, True))
     assert (verdict.has_floor, verdict.keys) == (False, [])
+
+
+@pytest.mark.parametrize("seed", [326, 369], ids=["a symbol later", "a symbol rate lower"])
+def test_taps_tell_a_path_from_the_alias_that_a_long_prefix_gives_it(seed):
+    results = rows(inside(seed) | {"frames": 8})
+    assert {(row["bit_errors"], len(row["warnings"])) for row in results if row["iteration"] == 3} == {(0, 0)}
+
+
+def test_the_search_for_tones_spares_the_lines_of_a_pilot_pulse(monkeypatch):
+    monkeypatch.setattr("testbed.offline.demodulation.steady_block", lambda *_: None)
+    assert [row["bit_errors"] for row in rows(inside(293) | {"frames": 32, "receiver.iterations": 1})] == [0, 0]
 
 
 def test_random_links_outside_the_bounds_name_the_cause_of_each_floor():
