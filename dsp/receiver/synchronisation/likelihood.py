@@ -49,9 +49,9 @@ def likeliest_places(
     hills = scipy.ndimage.label(likelihood >= top - ripple, np.ones((3, 3)))[0]
     rows, columns = np.nonzero(hills == hills.flat[likelihood.argmax()])
     least = top - _CORNER * unknowns
-    rivals = [(row, likelihood[row].argmax()) for row in _rivals(likelihood.max(axis=1), least, ripple)]
+    rivals = [(row, int(likelihood[row].argmax())) for row in _rivals(likelihood.max(axis=1), least, ripple)]
     if in_delay:
-        rivals += [(likelihood[:, each].argmax(), each) for each in _rivals(likelihood.max(axis=0), least, ripple)]
+        rivals += [(int(likelihood[:, n].argmax()), n) for n in _rivals(likelihood.max(axis=0), least, ripple)]
     others = [(float(delays[column]), float(dopplers[row])) for row, column in dict.fromkeys(rivals)]
     return [(float(delays[columns].mean()), float(dopplers[rows].mean())), *others]
 
