@@ -15,7 +15,7 @@ def doctor(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Say which libraries and driver modules load, and how to mend the rest."""
+    """Say which libraries and driver modules load, and how to get the rest."""
     from testbed.doctor import diagnose
 
     diagnosis = diagnose(find)
@@ -28,7 +28,7 @@ def doctor(
     )
     for found in diagnosis.libraries:
         if not found.ok:
-            print_text(f"\nTo mend {found.name}:\n  {found.fix}")
+            print_text(f"\nIf you need {found.name}:\n  {found.fix}")
     if diagnosis.radios is None:
         print_text("\nNo radios were looked for; --find does that.")
     else:

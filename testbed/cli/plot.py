@@ -72,4 +72,5 @@ def plot(
         print_json(vars(made))
         return
     listed = "\n".join(f"  {label}" for label in made.curves)
+    listed += "".join(f"\nDecoding: {name}" for name in made.decodings)
     print_text(f"Curves:\n{listed}\n\nSuggested caption: {made.caption}\n\nFigure: {made.figure}")

@@ -80,7 +80,7 @@ class Assumptions:
         kind = self._origin.kind
         fading = [each for each in self._campaigns if each.channel.model not in WIRES]
         if kind == "recording" or (kind in ("real", "emulated") and not fading):
-            return "Channel: whatever lay between the radios, with no fading added by the campaign"
+            return "Channel: [describe the path between the radios]; the campaign added no fading"
         facts = [self._of(_profile_name)]
         modelled = [each for each in fading if each.channel.model != "file"]
         if spreads := [each.channel.delay_spread_s for each in modelled if each.channel.delay_spread_s]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from testbed.campaign.caveats import distinct
 from testbed.plotting.assumptions import Assumptions
-from testbed.plotting.curves import BIN_KEYS, LEVEL_KEYS, Curve
+from testbed.plotting.curves import BIN_KEYS, LEVEL_KEYS, Curve, unseen_share
 from testbed.plotting.diagram import Diagram, data_shares
 from testbed.plotting.formatting import joined, printable
 from testbed.plotting.names import detector_label, settings_label
@@ -99,6 +99,10 @@ def _reading(diagram: Diagram) -> list[str]:
     if diagram.has("bounds"):
         first = ", and later such points are left out" * curves[0].against_ebn0
         sentences.append(f"An arrow hangs from the upper confidence bound of a point with no errors{first}")
+        shares = sorted({unseen_share(own) for curve in curves if (own := curve.origin.campaign)})
+        if shares and diagram.y_label.startswith("Bit"):
+            listed = " or ".join(f"{100 * share:g} %" for share in shares)
+            sentences.append(f"That bound takes a failed frame to have {listed} of its bits wrong")
     if diagram.moves_bounds:
         sentences.append("Arrows that share a point stand side by side, in the order of their curves")
     if diagram.logarithmic and any(row["frames_lost"] for curve in curves for row in curve.rows):

@@ -40,6 +40,14 @@ class Origin:
     transmitted: bool = True  # False where another program sent the frames
 
 
+def unseen_share(campaign: Campaign) -> float:
+    """Of its bits, those that a bad frame is taken to have wrong while none has been seen.
+
+    A convolutional code fails in short bursts. An LDPC word fails as a whole, and keeps most of the channel's errors.
+    """
+    return 0.25 if campaign.frame.code == "ldpc" else 0.01
+
+
 class Words(NamedTuple):
     """The parts of a label. Curves that share one of them share a part of their look."""
 

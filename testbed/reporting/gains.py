@@ -24,6 +24,7 @@ _BASELINES = {
     "bound": "OFDM's matched-filter bound",
 }
 _MOST_SENTENCES = 6
+_ADVICE = "To measure the gain, widen the sweep or raise frames."
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Comparison:
         label += "," * ("," in label)
         if self.gain is None:
             pair = f"{label} against {self.baseline_name}"
-            return f"{pair}: the data does not reach {target} on both curves ({self.shortfall()})."
+            return f"{pair}: the data does not reach {target} on both curves ({self.shortfall()}). {_ADVICE}"
         verb = "gains" if self.gain.value_db >= 0 else "loses"
         size = f"{abs(self.gain.value_db):.1f} dB {'over' if verb == 'gains' else 'to'} {self.baseline_name}"
         of_gain = "" if verb == "gains" else " of the gain"
@@ -104,7 +105,7 @@ class Comparison:
 def gain_sentences(results: Results) -> list[str]:
     """A few lines for the terminal, on each precoded curve's last iteration. None for a single point."""
     found = sorted(pairs(curves_of(results.rows, origin=results._origin)), key=lambda pair: precedence(*pair))
-    sentences = [compare(results, *pair).sentence() for pair in found[:_MOST_SENTENCES]]
+    sentences = [each.sentence() for each in compare_all(results, found[:_MOST_SENTENCES])]
     return sentences + [f"{len(found) - _MOST_SENTENCES} more gains are not shown."] * (len(found) > _MOST_SENTENCES)
 
 
@@ -130,6 +131,18 @@ def pairs(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
             for place in sorted(itertools.chain(*alike)):
                 if _points(curve) == _points(swept[place]):
                     yield curve, swept[place]
+
+
+def compare_all(
+    results: Results, found: Sequence[tuple[Curve, Curve]], target_ber: float | None = None
+) -> list[Comparison]:
+    """Gains at different targets cannot be ranked. So with no target, all take the same one if they can."""
+    own = [compare(results, *pair, target_ber) for pair in found]
+    if len(targets := {each.target_ber for each in own if each.gain}) > 1:
+        shared = [compare(results, each.curve, each.baseline, max(targets)) if each.gain else each for each in own]
+        if all(new.gain for old, new in zip(own, shared, strict=True) if old.gain):
+            return shared
+    return own
 
 
 def compare(results: Results, curve: Curve, baseline: Curve, target_ber: float | None = None) -> Comparison:

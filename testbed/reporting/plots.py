@@ -29,6 +29,7 @@ class Plot:
     figure: Path
     caption: str
     curves: list[str]
+    decodings: list[str]  # of the stores that were drawn
 
 
 def plot(
@@ -76,7 +77,12 @@ def plot(
         file.write(content)
     for text in warnings_of(row for curve in chosen for row in curve.rows):
         logging.getLogger(__name__).warning(text)
-    return Plot(path, caption, [entry.label for entry in diagram.entries])
+    drawn = [
+        f"{each.decoding} of {each._origin.name}"
+        for each in every
+        if each.decoding and each._origin.kind != "simulation"
+    ]
+    return Plot(path, caption, [entry.label for entry in diagram.entries], drawn)
 
 
 def write_ber_figure(results: Results, path: Path) -> Path:

@@ -14,7 +14,7 @@ from testbed.campaign.caveats import Caveat, distinct, texts_for
 from testbed.campaign.plan import campaign_caveats
 from testbed.campaign.transmission import format_for, set_levels
 from testbed.errors import InputError, require_extra
-from testbed.plotting.curves import Origin
+from testbed.plotting.curves import Origin, unseen_share
 from testbed.results.csv_rows import flattened
 from testbed.results.intervals import error_rate_interval
 from testbed.results.tally import Curve, Tally, Units
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 
-_UNSEEN_SHARE = 0.01  # of its bits that a bad frame is taken to have wrong while none has been seen
 _FEWEST_UNITS = 6  # for a gain's interval to rest on captures or payloads
 
 
@@ -138,7 +137,7 @@ def _row(
     size, turn = form.payload_bits, curve.at[0]
     bit_errors, frame_errors = int(draws.bit_errors[:, *curve.at].sum()), int(tally.frame_errors[curve.at])
     lost = int(tally.lost[turn])
-    ber_low, ber_high = _interval(tally, "bit_errors", curve, size, max(_UNSEEN_SHARE * size, 1))
+    ber_low, ber_high = _interval(tally, "bit_errors", curve, size, max(unseen_share(point.campaign) * size, 1))
     fer_low, fer_high = _interval(tally, "frame_errors", curve, 1, 1)
     measured_db = decibels(form.bit_energy(tally.signal), tally.noise)
     ebn0_db, snr_measured_db = levels.get("ebn0_db"), decibels(tally.signal, tally.noise)

@@ -51,7 +51,7 @@ def test_a_mismatched_binding_is_shown_with_its_fix(pluto_only, shadow, capsys):
     command()
     shown = capsys.readouterr().out
     assert "does not fit libiio 0." in shown
-    assert "To mend pylibiio:\n  pip install pylibiio==0.25" in shown
+    assert "If you need pylibiio:\n  pip install pylibiio==0.25" in shown
     assert "noise" not in shown
 
 

@@ -12,7 +12,7 @@ from testbed.plotting.error_rates import diagram_figure
 from testbed.plotting.formatting import counted, number, quantity, rate
 from testbed.plotting.names import settings_label
 from testbed.reporting.figures.chart import Chart
-from testbed.reporting.gains import Comparison, compare, pairs, precedence
+from testbed.reporting.gains import Comparison, compare_all, pairs, precedence
 from testbed.reporting.inputs.sources import Source
 from testbed.reporting.page.blocks import MOST_ROWS, Section, Table
 from testbed.results.rows import Row
@@ -34,7 +34,7 @@ def gains_of(source: Source, target_ber: float | None) -> list[Comparison]:
     found = list(itertools.islice(pairs(source.curves), _MOST_GAINS + 1))
     if len(found) > _MOST_GAINS:
         source.warn(f"Only the first {_MOST_GAINS} gains of {source.given.location} are worked out.")
-    return [compare(source.results, *pair, target_ber) for pair in found[:_MOST_GAINS]]
+    return compare_all(source.results, found[:_MOST_GAINS], target_ber)
 
 
 def performance_section(sources: Sequence[Source], gains: Sequence[Comparison], simulated: Sequence[Curve]) -> Section:

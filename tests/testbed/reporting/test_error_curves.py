@@ -39,6 +39,14 @@ def test_target_falls_back_to_what_both_curves_reach(ofdm_db, words):
     assert words in gain_sentences(results(line(7) + ofdm(ofdm_db)))[0]
 
 
+def test_gains_of_one_run_share_a_target_so_that_they_can_be_ranked():
+    sentences = gain_sentences(results(line(7) + line(13, waveform="afdm") + ofdm(8)))
+    assert [re.search(r"(\w+ \S+) dB .* at (BER \S+)", each).groups() for each in sentences] == [
+        ("gains 1.0", "BER 1e-2"),
+        ("loses 5.0", "BER 1e-2"),
+    ]
+
+
 def test_no_gain_without_a_sweep_of_eb_n0_or_a_baseline():
     speeds = [row({"channel.speed_kmh": v}, 1e-3 / v, *names) for v in (1, 99) for names in ((), ("ofdm", "weighted"))]
     for rows in (speeds, line(5), line(5, levels=[4.0]) + ofdm(8, levels=[4.0]), []):

@@ -53,6 +53,7 @@ def simulated(tmp_path_factory):
 def test_one_command_draws_a_simulation_and_a_store(simulated, measured, tmp_path, capsys):
     made = otfs(capsys, "plot", simulated, measured[0], "--curve", "otfs,ep", "--out", tmp_path / "a.tex")
     assert made["curves"] == ["OTFS, EP, 3 iterations, simulated", "OTFS, EP, 3 iterations, loopback"]
+    assert len(made["decodings"]) == 1
     first, second = tables(tmp_path / "a.tex").values()
     assert first[:, 0].tolist() == [2, 4]
     last = [each for each in measured[1].rows if (each["detector"], each["iteration"]) == ("ep", 3)]

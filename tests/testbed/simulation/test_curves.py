@@ -59,6 +59,14 @@ def test_tf_and_dd_agree(keys):
     assert dd == pytest.approx(tf, abs=2)
 
 
+def test_the_bound_of_a_clean_ldpc_point_allows_for_frames_as_bad_as_those_in_the_waterfall():
+    keys = {"frames": 32, "frame.code": "ldpc", "channel.model": "awgn", "channel.ebn0_db": [1, 6]}
+    found = rows(keys | {"frame.waveforms": ["ofdm"]})
+    failing, clean = (last(found, ebn0_db=each) for each in (1, 6))
+    assert clean["frame_errors"] == 0 < failing["frame_errors"]
+    assert clean["ber_high"] / clean["fer_high"] > failing["ber"] / failing["fer"] > 0.03
+
+
 def test_walsh_hadamard_matches_the_dsft():
     found = rows(PAPER | {"frames": 1000, "channel.ebn0_db": 5, "frame.waveforms": ["otfs", "wht"]})
     for iteration in (1, 3):
