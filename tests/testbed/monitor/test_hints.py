@@ -47,7 +47,7 @@ ECHO = [{"delay_s": 0, "k_factor_db": "inf"}, {"delay_s": 1.4e-6, "power_db": -6
     ("keys", "pattern"),
     [
         ({"radio.tx_gain_db": -80}, r"no signal: raise channel\.ebn0_db"),
-        ({"impairments.cfo_hz": 900e3}, r"carrier offset of (899|900|901) kHz.* radio\.carrier_hz"),
+        ({"impairments.cfo_hz": 1200e3}, r"carrier offset of (1199|1200|1201) kHz.* radio\.carrier_hz"),
         ({"channel.ebn0_db": 2}, r"100% of the frames fail: raise channel\.ebn0_db.*"),
         ({"channel.model": "paths", "channel.paths": ECHO, "receiver.max_delay_s": 3e-7}, r".*receiver\.max_delay_s.*"),
     ],
