@@ -47,7 +47,7 @@ def main() -> None:
             shares = stage_shares(lambda: testbed.decode(store, workers=1))
         print_table(["Stage of decode", "Share"], [(stage, f"{share:.0%}") for stage, share in shares.items()])
         print_text()
-        print_table(["At 12 % Doppler", "Frames/s", "BER", "To the air"], list(strong_doppler.against_the_air(folder)))
+        print_doppler(folder)
         print_text()
         print_dot11()
         print_text()
@@ -100,6 +100,10 @@ def line(timing: Timing | Absent, peer: Timing | Absent) -> Line:
     ratio = "-" if isinstance(peer, Absent) else f"{timing.frames_per_s / peer.frames_per_s:.2f}"
     ber = "-" if math.isnan(timing.ber) else f"{timing.ber:.2e}"
     return timing.name, f"{timing.frames_per_s:,.0f}", ber, ratio, peer.name
+
+
+def print_doppler(folder: Path) -> None:
+    print_table(["At 12 % Doppler", "Frames/s", "BER", "To the air"], list(strong_doppler.against_the_air(folder)))
 
 
 def print_dot11() -> None:
@@ -158,6 +162,7 @@ def processor() -> str:
 
 PARTS: dict[str, Callable[[Path, int], None]] = {
     "simulate": lambda _, rounds: print_table(ONE_CORE, lines(best_timings(measure_simulation, rounds))),
+    "doppler": lambda folder, _: print_doppler(folder),
     "dot11": lambda *_: print_dot11(),
     "first-run": print_first_run,
     "simulate-workers": print_simulate_scaling,
