@@ -137,8 +137,10 @@ class _Pool:
     def _start(self) -> None:
         import loky
 
+        # With psutil, loky would take a large frame's 300 MB for a leak, warn of it, and restart the worker.
+        environment = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
         self._executor = loky.ProcessPoolExecutor(
-            self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+            self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=environment
         )
 
     def load(self, module: str) -> None:
