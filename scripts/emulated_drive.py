@@ -26,6 +26,9 @@ from testbed.results.rows import Row
 CAMPAIGN = Path(__file__).parents[1] / "examples" / "drive.toml"
 AIR = {"channel.model": "exponential", "channel.doppler_hz": 1093, "channel.snr_db": 17}
 SWING_DB, PERIOD_S = 20, 110
+# Each repetition of a point takes a step of its own. So even a fast computer records through a whole swing, and leaves
+# no wide range of SNR without frames.
+PACE = ("frames=512", "repetitions=8")
 TOLERANCE_DB = 0.5
 TARGETS = (3e-2, 1e-2, 3e-3, 1e-3)
 ROADSIDE = (48.2, 16.4)
@@ -75,7 +78,7 @@ def needed_db(rows: Sequence[Row], target: float) -> dict[str, float | None]:
 def main(folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     store, track, began_s = folder / "drive.zarr", folder / "drive.gpx", time.time()
-    drive(store, AIR)
+    drive(store, AIR, PACE)
     write_track(track, began_s, time.time())
     binned = testbed.decode(store, by="snr_db", pool=True, track=track, origin=ROADSIDE, workers=1).rows
     sweep = AIR | {"channel.snr_db": list(range(2, 13)), "frames": 1500, "radio.carrier_hz": 2.4e9}
