@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.linalg.lapack import cpotrf, zpotrf
 
 from dsp.arrays import Complex, Real, power
 from dsp.frame import FrameFormat, Layout
@@ -74,9 +75,8 @@ def _from_symbols(grid: Grid, pilots: TapPilots, prior: Prior, last: Estimate, c
         fixed, sums = fixed + early, sums + early_sums
 
     result, count = coefficients.astype(np.complex128), max(1, _MATRIX_BYTES // (16 * space.size**2))
-    transposed: Complex = np.ascontiguousarray(fixed.T, np.complex64 if seen.suits_single else np.complex128)
     for frames in (slice(first, first + count) for first in range(0, len(sums), count)):
-        factors = _factors(space, strengths[frames], transposed)
+        factors = _factors(space, strengths[frames], fixed, seen.suits_single)
         equations = _Equations(model, sent[frames], weights[frames], fixed, sums[frames], factors)
         equations.descend(last.taps, result[frames], residual[frames])
     # With every cell known, each of the prior's modes is measured apart from the others.
@@ -84,12 +84,14 @@ def _from_symbols(grid: Grid, pilots: TapPilots, prior: Prior, last: Estimate, c
     return as_estimate(model, result, np.minimum(error, last.error).astype(np.float32))
 
 
-def _factors(space: Subspace, strengths: Real, transposed: Complex) -> list[Complex]:
-    """Cholesky's, in the precision of the `transposed` fixed matrix, of each frame's Gram matrix plus that one."""
-    single = transposed.dtype == np.complex64
-    normals = space.weighted_gram(strengths, np.zeros(strengths.shape[2]), single=single) + transposed
-    factorise = get_lapack_funcs("potrf", dtype=transposed.dtype)
-    return [factorise(normal.T, lower=True, overwrite_a=True, clean=False)[0] for normal in normals]
+def _factors(space: Subspace, strengths: Real, fixed: Complex, single: bool) -> list[Complex]:
+    """Cholesky's, of each frame's Gram matrix plus `fixed`. They are in double precision where `single` fails."""
+    kind, factorise = (np.complex64, cpotrf) if single else (np.complex128, zpotrf)
+    normals = space.weighted_gram(strengths, np.zeros(strengths.shape[2]), single=single) + fixed.T.astype(kind, "C")
+    results = [factorise(normal.T, lower=True, overwrite_a=True, clean=False) for normal in normals]
+    if single and any(failed for _, failed in results):
+        return _factors(space, strengths, fixed, False)
+    return [factor for factor, _ in results]
 
 
 class _Equations(NamedTuple):
